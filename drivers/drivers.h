@@ -1,0 +1,6 @@
+#pragma once
+
+#include "driver.h"
+
+/* Every driver of this build. Ends with NULL. */
+extern const struct driver *const all_drivers[];

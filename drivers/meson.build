@@ -1,0 +1,33 @@
+# A folder here defines `const struct driver NAME_driver`, and its meson.build sets `sources`
+# and, if it needs a library, `needs`.
+driver_names = [
+  'siox',
+  'ak0620a',
+  'nikon-nct',
+  'ccl-gw',
+  'uio5144',
+]
+
+driver_libraries = []
+driver_rows = []
+foreach name : driver_names
+  if not fs.exists(name / 'meson.build')
+    continue
+  endif
+  needs = []
+  subdir(name)
+  driver_libraries += static_library(name, sources, dependencies: [driver_dep, needs])
+  driver_rows += 'ROW(@0@_driver)'.format(name.underscorify())
+endforeach
+
+drivers_dep = declare_dependency(
+  link_with: static_library(
+    'drivers',
+    'drivers.c',
+    c_args: '-DDRIVER_ROWS=' + ' '.join(driver_rows),
+    dependencies: driver_dep,
+    link_with: driver_libraries,
+  ),
+  include_directories: '.',
+  dependencies: driver_dep,
+)

@@ -1,0 +1,45 @@
+project(
+  'field2mqtt',
+  'c',
+  version: '0.1.0',
+  meson_version: '>=1.0',
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'b_pie=true'],
+)
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DFIELD2MQTT_VERSION="@0@"'.format(meson.project_version()),
+  '-Wshadow',
+  '-Wstrict-prototypes',
+  '-Wmissing-prototypes',
+  '-Wformat=2',
+  '-Wno-format-nonliteral',
+  '-Wno-missing-field-initializers',
+  '-Wvla',
+  cc.get_supported_arguments('-Wno-format-truncation'),
+  language: 'c',
+)
+
+libuv = dependency('libuv')
+jansson = dependency('jansson')
+libcrypto = dependency('libcrypto')
+threads = dependency('threads')
+
+# Each layer is a static library whose include path holds only the layers that it names.
+subdir('src/base')
+subdir('src/driver')
+subdir('drivers')
+layers = [drivers_dep]
+foreach layer : ['link', 'config', 'core', 'spool', 'mqtt', 'homeassistant', 'sparkplug', 'http', 'cli']
+  if fs.exists('src' / layer / 'meson.build')
+    subdir('src' / layer)
+    layers += get_variable(layer + '_dep')
+  endif
+endforeach
+
+if get_option('tests')
+  subdir('tests/unit')
+endif

@@ -1,0 +1,126 @@
+/* The checked config. Nothing in it changes once it is loaded. */
+#pragma once
+
+#include "alloc.h"
+#include "driver.h"
+#include "link_spec.h"
+
+#define CONFIG_MAX_FILE_SIZE ((size_t)8 << 20)
+#define CONFIG_MAX_NESTING 16
+#define CONFIG_MAX_DEVICES 2000
+#define CONFIG_MAX_POINTS 1000000
+#define CONFIG_MAX_NAME 64
+#define POINT_ID_SIZE 40
+
+/* Neighbouring points with equal settings share one of these. */
+struct point_settings {
+    struct point_shape shape; /* with the user's `scale`, `unit` and `device_class` in place */
+    const char *label;        /* NULL: none */
+    const void *options;      /* the driver's own */
+    double deadband;
+    double min;   /* the limits of writes in published units: the user's, else the shape's, */
+    double max;   /* else infinite */
+    int decimals; /* -1: not rounded */
+    bool scaled;
+    bool invert;
+    bool momentary;
+    bool permitted; /* the point's `writable`, else the device's */
+};
+
+struct point_config {
+    const char *name;
+    const struct point_settings *settings;
+    struct point_id id;
+};
+
+/* Owns its memory, so that a device can keep its config across a reload. */
+struct device_config {
+    const char *name;
+    const char *label; /* NULL: none */
+    const struct driver *driver;
+    struct link_spec link;
+    struct setup setup;
+    int64_t timeout_ms;
+    int64_t command_timeout_ms;
+    int64_t republish_ms; /* 0: never */
+    uint64_t allowed;     /* a bit for each row of the driver's actions */
+    struct point_config *points;
+    size_t point_count;
+    uint16_t **slots;     /* [kind][index]: 1 + the position in `points`; 0 or NULL if absent */
+    uint64_t fingerprint; /* equal for two devices that are configured alike */
+    struct arena arena;
+};
+
+struct broker_url {
+    const char *text;
+    struct endpoint endpoint;
+    bool tls;
+};
+
+enum mqtt_version {
+    MQTT_3_1_1,
+    MQTT_5,
+};
+
+/* Text is NULL where it was left out and has no default. */
+struct mqtt_config {
+    struct broker_url *urls;
+    size_t url_count;
+    const char *base_topic;
+    const char *client_id; /* default: made from the base topic */
+    const char *username;
+    const char *password; /* from `password` or `password_file` */
+    const char *ca_file;
+    const char *cert_file;
+    const char *key_file;
+    int version; /* enum mqtt_version */
+    int64_t keepalive_ms;
+    int64_t qos;
+    uint64_t fingerprint; /* equal for two sections that are configured alike */
+};
+
+struct config {
+    struct mqtt_config mqtt;
+    const char *state_dir;
+    int64_t spool_max_size;
+    struct {
+        bool enabled;
+        const char *discovery_prefix;
+    } homeassistant;
+    struct {
+        bool enabled;
+        const char *group;
+        const char *node;
+        const char *primary_host; /* NULL: none */
+    } sparkplug;
+    const char *http_listen;        /* NULL: off */
+    struct device_config **devices; /* a gateway takes these, and leaves NULLs */
+    size_t device_count;
+    struct arena arena;
+};
+
+/* What the program was built with, and where errors go. */
+struct config_context {
+    const struct driver *const *drivers; /* ends with NULL */
+    bool has_http;
+    bool has_sparkplug;
+    bool without_secrets; /* files of the `mqtt` section are not opened, as for a probe */
+    /* Called for each error, in file order: "FILE:LINE:COLUMN: what is wrong". */
+    void (*report)(const char *line);
+};
+
+/* These give NULL after reporting every error. `path` names the text and its folder. */
+struct config *config_load(const char *path, const struct config_context *context);
+struct config *config_parse(const char *path, struct bytes text,
+                            const struct config_context *context);
+void config_free(struct config *config);
+void device_config_free(struct device_config *device);
+
+/* Writes the id as users write it, such as "in3", and returns `text`. */
+const char *point_id_format(const struct driver *driver, struct point_id id,
+                            char text[POINT_ID_SIZE]);
+/* In any letter case. */
+bool point_id_parse(const struct driver *driver, const char *text, struct point_id *id);
+/* Whether this device has the action at all, and whether it may be called. */
+bool device_config_offers(const struct device_config *device, const struct action *action);
+bool device_config_permits(const struct device_config *device, const struct action *action);

@@ -1,0 +1,44 @@
+/* A point's published state. */
+#pragma once
+
+#include "config.h"
+
+#include <jansson.h>
+
+enum quality {
+    QUALITY_UNREAD, /* nothing to publish yet */
+    QUALITY_GOOD,
+    QUALITY_STALE,
+    QUALITY_BAD,
+};
+
+struct point {
+    const struct point_config *config;
+    union value value; /* scaled and rounded. While `bad`, `text` is the reason. */
+    int64_t ts_ms;
+    uint8_t quality; /* enum quality */
+    bool input;      /* a POINT_SWITCHED point that is not known to be an output */
+    bool resend;     /* the next reading is published even if it is unchanged */
+};
+
+/* For json_dumps(): compact, and numbers as short as they were rounded. */
+#define JSON_STYLE (JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15))
+
+const char *quality_name(enum quality quality);
+/* Whether a `set` may really reach it now. */
+bool point_writable(const struct point *point);
+/* Whether every published value is a whole number. */
+bool point_is_integer(const struct point_settings *settings);
+/* The smallest change of the published value; 0 if there is none. */
+double point_step(const struct point_settings *settings);
+/* "boolean", "integer", "number" or "text". */
+const char *point_type_name(const struct point_settings *settings);
+
+/* These return a new reference. */
+
+/* A JSON integer if it is whole. */
+json_t *point_number_json(double number);
+/* The value, or null while it is unread or bad. */
+json_t *point_value_json(const struct point *point);
+/* Its entry in `info`: id, name, label, type, unit, writable, limits. */
+json_t *point_describe(const struct driver *driver, const struct point *point);

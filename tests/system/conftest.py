@@ -1,0 +1,66 @@
+"""Fixtures. Whatever a test starts through them is stopped after it."""
+
+import itertools
+from contextlib import ExitStack
+
+import pytest
+
+from harness import Client, Gateway
+from rig.broker import Broker
+from rig.support import release_ports
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as stack:
+        stack.callback(release_ports)
+        yield stack
+
+
+@pytest.fixture
+def simulate(cleanup):
+    """simulate(Device()) returns the simulator, and stops it later."""
+    def keep(simulator):
+        cleanup.callback(simulator.stop)
+        return simulator
+    return keep
+
+
+@pytest.fixture
+def broker(cleanup, tmp_path):
+    started = Broker(tmp_path).start()
+    cleanup.callback(started.stop)
+    return started
+
+
+@pytest.fixture
+def connect(cleanup, broker):
+    """connect() gives a further client, which also sees what is retained."""
+    def new(port=None, **options):
+        client = Client(port or broker.port, **options)
+        cleanup.callback(client.close)
+        return client
+    return new
+
+
+@pytest.fixture
+def client(connect):
+    return connect()
+
+
+@pytest.fixture
+def gateway(cleanup, tmp_path, broker):
+    """gateway({"name": {...}}, mqtt={...}, http={...}) starts one with those devices."""
+    numbers = itertools.count(1)
+
+    def new(devices, arguments=(), env=None, start=True, mqtt=None, **sections):
+        folder = tmp_path / f"gateway{next(numbers)}"
+        folder.mkdir()
+        config = {"mqtt": {"url": broker.url, **(mqtt or {})}, "state_dir": "state",
+                  **sections, "devices": devices}
+        made = Gateway(folder, config, arguments, env)
+        cleanup.callback(lambda: print(made.log[-20000:]))
+        cleanup.callback(made.stop)
+        made.save()
+        return made.start() if start else made
+    return new

@@ -1,0 +1,1 @@
+"""Real parts on loopback, for the demo, the system tests and the benchmarks."""

@@ -1,0 +1,250 @@
+"""What every simulator shares: sockets, a pseudo-terminal, and ways to misbehave."""
+
+from __future__ import annotations
+
+import os
+import select
+import socket
+import threading
+import time
+import tty
+from collections.abc import Callable
+from pathlib import Path
+
+Send = Callable[[bytes], None]
+Fault = Callable[[bytes], bytes]
+TICK_SECONDS = 0.02
+
+
+class Simulator:
+    """A device on one thread of its own. Hold `lock` to change several of its values at once.
+
+    A subclass gives `split` and `handle`, and may give `tick`, `animate`, `closed` and `restart`.
+    Like the real devices it takes one request at a time, so a late answer holds up the next.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.requests: list[bytes] = []  # every frame received, silent or not
+        self.connections = 0
+        self.lively = False  # values move by themselves
+        self.silent = False  # requests are neither carried out nor answered
+        self.delay = 0.0  # seconds before every answer
+        self.fragment = 0  # above 0: streams are written in pieces of this size
+        self._faults: list[tuple[bytes, float, Fault]] = []
+        self._listener: socket.socket | None = None
+        self._connection: socket.socket | None = None
+        self._udp: socket.socket | None = None
+        self._pty: tuple[int, int, Path] | None = None
+        self._readers: dict[int, Callable[[], None]] = {}
+        self._input = b""
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    # What a device does.
+
+    def split(self, data: bytes) -> int:
+        """The size of the first whole request in a byte stream, or 0."""
+        raise NotImplementedError
+
+    def handle(self, request: bytes, send: Send) -> None:
+        """Carries a request out, and sends its answers."""
+        raise NotImplementedError
+
+    def tick(self, now: float) -> None:
+        """Runs the device's own timers; `now` is monotonic."""
+
+    def animate(self, now: float) -> None:
+        """Moves values for the demo."""
+
+    def closed(self) -> None:
+        """The TCP connection has ended."""
+
+    def restart(self) -> None:
+        """Forgets what a power cut would."""
+
+    # Where it listens. Each returns the `link` of a config.
+
+    def serve_tcp(self, port: int = 0, host: str = "127.0.0.1") -> str:
+        """Takes one connection at a time, and closes any other."""
+        with self.lock:
+            self._listener = socket.create_server((host, port))
+            self.watch(self._listener.fileno(), self._accept)
+            return f"tcp://{host}:{self._listener.getsockname()[1]}"
+
+    def serve_udp(self, port: int = 0, host: str = "127.0.0.1") -> str:
+        with self.lock:
+            self._udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            self._udp.bind((host, port))
+            self.watch(self._udp.fileno(), self._read_datagram)
+            return f"udp://{host}:{self._udp.getsockname()[1]}"
+
+    def serve_pty(self, path: Path) -> str:
+        """Makes `path` a link to a new pseudo-terminal, as plugging in an adapter would."""
+        with self.lock:
+            master, slave = os.openpty()
+            tty.setraw(slave)
+            os.set_blocking(master, False)
+            path.symlink_to(os.ttyname(slave))
+            self._pty = (master, slave, path)
+            self.watch(master, lambda: self._take(os.read(master, 65536)))
+            return f"serial:{path}"
+
+    def watch(self, descriptor: int, read: Callable[[], None]) -> None:
+        """Has `read` called, under the lock, whenever the descriptor is readable."""
+        self._readers[descriptor] = read
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def unplug(self) -> None:
+        """Closes every socket and the terminal. Serving again plugs the device back in."""
+        with self.lock:
+            self.hang_up()
+            for endpoint in (self._listener, self._udp):
+                if endpoint:
+                    del self._readers[endpoint.fileno()]
+                    endpoint.close()
+            if self._pty:
+                master, slave, path = self._pty
+                del self._readers[master]
+                path.unlink()
+                os.close(slave)
+                os.close(master)
+            self._listener = self._udp = self._pty = None
+
+    def stop(self) -> None:
+        self._stopping = True
+        if self._thread.ident is not None:
+            self._thread.join()
+        self.unplug()
+
+    # Misbehaviour. `on` picks the next answer to a request that contains those bytes.
+
+    def alter_next(self, change: Fault, on: bytes = b"", late: float = 0.0) -> None:
+        with self.lock:
+            self._faults.append((on, late, change))
+
+    def late_next(self, seconds: float, on: bytes = b"") -> None:
+        self.alter_next(lambda answer: answer, on, seconds)
+
+    def drop_next(self, on: bytes = b"") -> None:
+        """The request is carried out, and its answer is lost."""
+        self.alter_next(lambda answer: b"", on)
+
+    def corrupt_next(self, on: bytes = b"") -> None:
+        """One byte in the middle of the answer is garbled."""
+        def garble(answer: bytes) -> bytes:
+            middle = len(answer) // 2
+            return answer[:middle] + b"\xfe" + answer[middle + 1:]
+        self.alter_next(garble, on)
+
+    @property
+    def faults_pending(self) -> int:
+        with self.lock:
+            return len(self._faults)
+
+    def hang_up(self) -> None:
+        with self.lock:
+            self._input = b""
+            if self._connection:
+                del self._readers[self._connection.fileno()]
+                self._connection.close()
+                self._connection = None
+                self.closed()
+
+    def reboot(self) -> None:
+        with self.lock:
+            self.hang_up()
+            self.restart()
+
+    def write(self, data: bytes) -> None:
+        """Sends on the stream, asked or not. What nobody takes is lost, as on a wire."""
+        with self.lock:
+            size = self.fragment or len(data) or 1
+            try:
+                for start in range(0, len(data), size):
+                    if start:
+                        time.sleep(0.001)
+                    if self._connection:
+                        self._connection.sendall(data[start:start + size])
+                    elif self._pty:
+                        os.write(self._pty[0], data[start:start + size])
+            except OSError:
+                pass
+
+    # The thread.
+
+    def _run(self) -> None:
+        while not self._stopping:
+            poller = select.poll()
+            with self.lock:
+                readers = dict(self._readers)
+            for descriptor in readers:
+                poller.register(descriptor, select.POLLIN)
+            ready = poller.poll(TICK_SECONDS * 1000)
+            with self.lock:
+                # A connection's end comes before the next one's start.
+                listening = self._listener.fileno() if self._listener else -1
+                for descriptor, _ in sorted(ready, key=lambda entry: entry[0] == listening):
+                    if self._readers.get(descriptor) is readers[descriptor]:
+                        readers[descriptor]()
+                self.tick(time.monotonic())
+                if self.lively:
+                    self.animate(time.monotonic())
+
+    def _accept(self) -> None:
+        assert self._listener
+        connection, _ = self._listener.accept()
+        if self._connection:
+            connection.close()
+            return
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.settimeout(2)
+        self._connection = connection
+        self.connections += 1
+        self.watch(connection.fileno(), self._read_connection)
+
+    def _read_connection(self) -> None:
+        assert self._connection
+        try:
+            data = self._connection.recv(65536)
+        except OSError:
+            data = b""
+        if data:
+            self._take(data)
+        else:
+            self.hang_up()
+
+    def _read_datagram(self) -> None:
+        assert self._udp
+        udp: socket.socket = self._udp
+        request, source = udp.recvfrom(65536)
+
+        def send(answer: bytes) -> None:
+            udp.sendto(answer, source)
+        self._serve(request, send)
+
+    def _take(self, data: bytes) -> None:
+        self._input += data
+        while size := self.split(self._input):
+            request, self._input = self._input[:size], self._input[size:]
+            self._serve(request, self.write)
+
+    def _serve(self, request: bytes, transmit: Send) -> None:
+        def send(answer: bytes) -> None:
+            late = self.delay
+            fault = next((fault for fault in self._faults if fault[0] in request), None)
+            if fault:
+                self._faults.remove(fault)
+                late += fault[1]
+                answer = fault[2](answer)
+            if late:
+                time.sleep(late)
+            if answer:
+                transmit(answer)
+
+        self.requests.append(request)
+        if self.lively:
+            del self.requests[:-1000]
+        if not self.silent:
+            self.handle(request, send)
