@@ -1,0 +1,12 @@
+/* Home Assistant's device classes, and the units that go with each. */
+#pragma once
+
+#include "config.h"
+
+/* False, with what is allowed in `problem` (up to 1,024 bytes), if Home Assistant would reject the
+ * point's device class. A point that may turn out an input or an output can have either's. */
+bool device_class_check(const struct point_settings *settings, struct builder *problem);
+/* The class to announce for the point as a control or as a sensor; NULL if it has none there. */
+const char *device_class_announced(const struct point_settings *settings, bool control);
+/* The `state_class` of a numeric sensor. */
+const char *device_class_statistics(const struct point_settings *settings);
