@@ -1,0 +1,1 @@
+sources = files('actions.c', 'driver.c', 'exchange.c', 'pattern.c', 'protocol.c', 'readings.c')
