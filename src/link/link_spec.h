@@ -27,3 +27,5 @@ const char *endpoint_parse(const char *text, struct endpoint *endpoint);
 /* False if the host is a name. */
 bool endpoint_to_address(const struct endpoint *endpoint, struct sockaddr_storage *address);
 const char *link_spec_parse(const char *text, const struct driver *driver, struct link_spec *spec);
+/* Gives a serial link another path. */
+const char *link_spec_move(struct link_spec *spec, const char *path);

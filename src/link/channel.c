@@ -1,0 +1,332 @@
+#include "channel.h"
+
+#include "alloc.h"
+#include "lookup.h"
+#include "serial.h"
+
+#include <linux/sockios.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+enum {
+    FIRST_BACKOFF_MS = 100,
+    LAST_BACKOFF_MS = 5000,
+    CONNECT_TIMEOUT_MS = 5000,
+    TCP_KEEPALIVE_S = 30,
+    READ_SIZE = 2048,
+};
+
+/* One attempt's handle. It outlives its channel's interest in it, until libuv has closed it. */
+struct connection {
+    union {
+        uv_handle_t handle;
+        uv_stream_t stream;
+        uv_tcp_t tcp;
+        uv_udp_t udp;
+        uv_pipe_t pipe;
+    };
+    uv_connect_t request;
+    struct channel *channel; /* NULL once it is given up */
+    char input[READ_SIZE];
+};
+
+struct channel {
+    uv_timer_t timer; /* the connect deadline, the report of a failure, or the backoff */
+    struct link_spec spec;
+    const struct channel_hooks *hooks;
+    void *context;
+    struct lookup *lookup;
+    struct connection *connection;
+    bool open;
+    unsigned address_turn; /* which of a name's addresses is tried */
+    bool untried_address;
+    unsigned backoff_ms;
+    char failure[400];
+};
+
+static void attempt(uv_timer_t *timer);
+
+static void free_data(uv_handle_t *handle)
+{
+    free(handle->data);
+}
+
+static int descriptor_of(const struct channel *channel)
+{
+    uv_os_fd_t descriptor = -1;
+    uv_fileno(&channel->connection->handle, &descriptor);
+    return descriptor;
+}
+
+static bool has_unsent_bytes(const struct channel *channel)
+{
+    int size = 0;
+    return channel->spec.kind == LINK_TCP && ioctl(descriptor_of(channel), SIOCOUTQ, &size) == 0 &&
+           size > 0;
+}
+
+static void disconnect(struct channel *channel)
+{
+    if (channel->lookup)
+        lookup_cancel(channel->lookup);
+    struct connection *connection = channel->connection;
+    if (connection) {
+        /* After a plain close the kernel would go on delivering, or wait for a port to drain. */
+        if (channel->spec.kind == LINK_SERIAL)
+            serial_discard_output(descriptor_of(channel));
+        else if (channel->open && has_unsent_bytes(channel))
+            setsockopt(descriptor_of(channel), SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
+                       sizeof(struct linger));
+        connection->channel = NULL;
+        uv_close(&connection->handle, free_data);
+    }
+    channel->lookup = NULL;
+    channel->connection = NULL;
+    channel->open = false;
+}
+
+static void report_failure(uv_timer_t *timer)
+{
+    struct channel *channel = timer->data;
+    /* The jitter keeps many links from retrying in step. */
+    uint64_t wait_ms = channel->backoff_ms + uv_hrtime() / 1000 % (channel->backoff_ms / 4);
+    channel->backoff_ms *= 2;
+    if (channel->backoff_ms > LAST_BACKOFF_MS)
+        channel->backoff_ms = LAST_BACKOFF_MS;
+    uv_timer_start(timer, attempt, wait_ms, 0);
+    channel->hooks->closed(channel->context, channel->failure);
+}
+
+void channel_drop(struct channel *channel, const char *why)
+{
+    snprintf(channel->failure, sizeof channel->failure, "%s", why);
+    disconnect(channel);
+    uv_timer_start(&channel->timer, report_failure, 0, 0);
+}
+
+static const char *explain(const struct channel *channel, int error)
+{
+    if (channel->spec.kind == LINK_SERIAL && (error == UV_EOF || error == UV_EIO))
+        return "the port is gone (was the adapter unplugged?)";
+    switch (error) {
+    case UV_EOF:
+    case UV_ECONNRESET:
+        return "the device closed the connection (is another client connected to it?)";
+    case UV_ECONNREFUSED:
+        return "connection refused (the host is up, but nothing listens on this port)";
+    case UV_ETIMEDOUT:
+    case UV_EHOSTUNREACH:
+    case UV_ENETUNREACH:
+        return "the host cannot be reached (check its address, power and cable)";
+    case UV_EAGAIN:
+        return "it takes no more bytes";
+    case UV_EMFILE:
+        return "too many open files (raise the limit of file descriptors)";
+    default:
+        return uv_strerror(error);
+    }
+}
+
+static void fail(struct channel *channel, int error)
+{
+    bool try_next = !channel->open && channel->untried_address;
+    if (!channel->open || channel->spec.kind == LINK_UDP)
+        channel->address_turn++;
+    struct builder why = BUILDER(sizeof channel->failure);
+    builder_printf(&why, "%s: %s", channel->spec.text, explain(channel, error));
+    channel_drop(channel, builder_text(&why));
+    if (try_next)
+        uv_timer_start(&channel->timer, attempt, 1, 0);
+}
+
+static void lend_buffer(uv_handle_t *handle, size_t wanted, uv_buf_t *buffer)
+{
+    (void)wanted;
+    struct connection *connection = handle->data;
+    *buffer = uv_buf_init(connection->input, sizeof connection->input);
+}
+
+static void take_input(struct connection *connection, ssize_t size)
+{
+    struct channel *channel = connection->channel;
+    if (channel && size < 0)
+        fail(channel, (int)size);
+    else if (channel && size > 0)
+        channel->hooks->received(channel->context,
+                                 (struct bytes){(uint8_t *)connection->input, (size_t)size});
+}
+
+static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
+{
+    (void)buffer;
+    take_input(stream->data, size);
+}
+
+static void on_datagram(uv_udp_t *udp, ssize_t size, const uv_buf_t *buffer,
+                        const struct sockaddr *source, unsigned flags)
+{
+    (void)buffer;
+    (void)source;
+    if (!(flags & UV_UDP_PARTIAL))
+        take_input(udp->data, size);
+}
+
+static void begin_reading(struct channel *channel, int error)
+{
+    struct connection *connection = channel->connection;
+    if (!error)
+        error = channel->spec.kind == LINK_UDP
+                    ? uv_udp_recv_start(&connection->udp, lend_buffer, on_datagram)
+                    : uv_read_start(&connection->stream, lend_buffer, on_read);
+    if (error) {
+        fail(channel, error);
+        return;
+    }
+    uv_timer_stop(&channel->timer);
+    channel->open = true;
+    channel->hooks->opened(channel->context);
+}
+
+static void on_connected(uv_connect_t *request, int error)
+{
+    struct connection *connection = request->handle->data;
+    if (connection->channel)
+        begin_reading(connection->channel, error);
+}
+
+static void on_connect_timeout(uv_timer_t *timer)
+{
+    fail(timer->data, UV_ETIMEDOUT);
+}
+
+static struct connection *new_connection(struct channel *channel)
+{
+    struct connection *connection = alloc_zeroed(sizeof *connection);
+    connection->channel = channel;
+    connection->handle.data = connection;
+    channel->connection = connection;
+    return connection;
+}
+
+static void connect_to(struct channel *channel, const struct sockaddr *address)
+{
+    struct connection *connection = new_connection(channel);
+    if (channel->spec.kind == LINK_UDP) {
+        uv_udp_init(channel->timer.loop, &connection->udp);
+        begin_reading(channel, uv_udp_connect(&connection->udp, address));
+        return;
+    }
+    uv_tcp_init(channel->timer.loop, &connection->tcp);
+    uv_tcp_nodelay(&connection->tcp, 1);
+    int error = uv_tcp_connect(&connection->request, &connection->tcp, address, on_connected);
+    if (error) {
+        fail(channel, error);
+        return;
+    }
+    uv_tcp_keepalive(&connection->tcp, 1, TCP_KEEPALIVE_S);
+    uv_timer_start(&channel->timer, on_connect_timeout, CONNECT_TIMEOUT_MS, 0);
+}
+
+static void on_resolved(void *context, const struct addrinfo *addresses, const char *problem)
+{
+    struct channel *channel = context;
+    channel->lookup = NULL;
+    if (!addresses) {
+        struct builder why = BUILDER(sizeof channel->failure);
+        builder_printf(&why, "cannot look up %s: %s", channel->spec.peer.host, problem);
+        channel_drop(channel, builder_text(&why));
+        return;
+    }
+    const struct addrinfo *address = addresses;
+    for (unsigned i = 0; address && i < channel->address_turn; i++)
+        address = address->ai_next;
+    if (!address) {
+        address = addresses;
+        channel->address_turn = 0;
+    }
+    channel->untried_address = address->ai_next != NULL;
+    connect_to(channel, address->ai_addr);
+}
+
+static void open_port(struct channel *channel)
+{
+    struct builder problem = BUILDER(sizeof channel->failure);
+    int descriptor = serial_open(&channel->spec, &problem);
+    if (descriptor < 0) {
+        channel_drop(channel, builder_text(&problem));
+        return;
+    }
+    struct connection *connection = new_connection(channel);
+    uv_pipe_init(channel->timer.loop, &connection->pipe, 0);
+    int error = uv_pipe_open(&connection->pipe, descriptor);
+    if (error)
+        close(descriptor);
+    begin_reading(channel, error);
+}
+
+static void attempt(uv_timer_t *timer)
+{
+    struct channel *channel = timer->data;
+    struct sockaddr_storage address;
+    if (channel->spec.kind == LINK_SERIAL)
+        open_port(channel);
+    else if (endpoint_to_address(&channel->spec.peer, &address))
+        connect_to(channel, (struct sockaddr *)&address);
+    else
+        channel->lookup = lookup_start(timer->loop, &channel->spec.peer, on_resolved, channel);
+}
+
+struct channel *channel_new(uv_loop_t *loop, const struct link_spec *spec,
+                            const struct channel_hooks *hooks, void *context)
+{
+    struct channel *channel = alloc_zeroed(sizeof *channel);
+    channel->spec = *spec;
+    channel->hooks = hooks;
+    channel->context = context;
+    channel->backoff_ms = FIRST_BACKOFF_MS;
+    uv_timer_init(loop, &channel->timer);
+    channel->timer.data = channel;
+    uv_timer_start(&channel->timer, attempt, 0, 0);
+    return channel;
+}
+
+void channel_free(struct channel *channel)
+{
+    disconnect(channel);
+    uv_close((uv_handle_t *)&channel->timer, free_data);
+}
+
+bool channel_is_open(const struct channel *channel)
+{
+    return channel->open;
+}
+
+bool channel_write(struct channel *channel, struct bytes frame)
+{
+    if (!channel->open)
+        return false;
+    struct connection *connection = channel->connection;
+    uv_buf_t buffer = uv_buf_init((char *)frame.data, (unsigned)frame.size);
+    int sent = channel->spec.kind == LINK_UDP ? uv_udp_try_send(&connection->udp, &buffer, 1, NULL)
+                                              : uv_try_write(&connection->stream, &buffer, 1);
+    if (sent != (int)frame.size)
+        fail(channel, sent < 0 ? sent : UV_EAGAIN);
+    return channel->open;
+}
+
+void channel_revoke(struct channel *channel)
+{
+    if (!channel->open)
+        return;
+    if (channel->spec.kind == LINK_SERIAL)
+        serial_discard_output(descriptor_of(channel));
+    else if (has_unsent_bytes(channel))
+        fail(channel, UV_ETIMEDOUT);
+}
+
+void channel_confirm(struct channel *channel)
+{
+    channel->backoff_ms = FIRST_BACKOFF_MS;
+}

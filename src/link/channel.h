@@ -1,0 +1,31 @@
+/* One link kept open: a TCP connection, a UDP peer or a serial port, reopened under backoff. */
+#pragma once
+
+#include "link_spec.h"
+
+#include <uv.h>
+
+struct channel;
+
+/* These come from the loop, never from inside a channel_ call. */
+struct channel_hooks {
+    void (*opened)(void *context);
+    /* After it was open, and after each failed attempt. */
+    void (*closed)(void *context, const char *why);
+    void (*received)(void *context, struct bytes input);
+};
+
+struct channel *channel_new(uv_loop_t *loop, const struct link_spec *spec,
+                            const struct channel_hooks *hooks, void *context);
+/* No hook is called after this. */
+void channel_free(struct channel *channel);
+bool channel_is_open(const struct channel *channel);
+/* Hands the whole frame to the kernel now, or closes the channel. Nothing is ever queued here,
+ * so nothing can leave late. */
+bool channel_write(struct channel *channel, struct bytes frame);
+/* Makes sure that what has not reached the peer yet never will. That may cost the connection. */
+void channel_revoke(struct channel *channel);
+/* Closes it, to be opened afresh. */
+void channel_drop(struct channel *channel, const char *why);
+/* The peer has made sense, so the next reopening is a quick one. */
+void channel_confirm(struct channel *channel);

@@ -1,0 +1,18 @@
+/* Host name look-ups. Each has a thread of its own, because in libuv's pool four hung ones would
+ * hold up all others, and the exit. */
+#pragma once
+
+#include "link_spec.h"
+
+#include <netdb.h>
+#include <uv.h>
+
+struct lookup;
+
+/* `addresses` is borrowed; if it is NULL, `problem` says why. The look-up is gone afterwards. */
+typedef void lookup_done(void *context, const struct addrinfo *addresses, const char *problem);
+
+/* Calls `done` once, later, on the loop, unless it is cancelled first. */
+struct lookup *lookup_start(uv_loop_t *loop, const struct endpoint *endpoint, lookup_done *done,
+                            void *context);
+void lookup_cancel(struct lookup *lookup);

@@ -1,0 +1,17 @@
+link_needs = [driver_dep, libuv, threads]
+link_dep = declare_dependency(
+  link_with: static_library(
+    'link',
+    [
+      'channel.c',
+      'inbox.c',
+      'link_spec.c',
+      'listener.c',
+      'lookup.c',
+      'serial.c',
+    ],
+    dependencies: link_needs,
+  ),
+  include_directories: '.',
+  dependencies: link_needs,
+)
