@@ -28,6 +28,8 @@ struct mqtt_addon {
                   struct builder *topic);
     /* A new reference. */
     json_t *(*payload)(struct mqtt_addon *addon, const struct device_view *device, size_t index);
+    /* Optional. While it is true none of this device's earlier topics is cleared. */
+    bool (*undecided)(struct mqtt_addon *addon, const struct device_view *device);
     /* Every message that is not a command, also for filters that it no longer wants. */
     void (*received)(struct mqtt_addon *addon, const struct mqtt_message *message);
 };
@@ -35,7 +37,7 @@ struct mqtt_addon {
 /* There is one add-on at most. Attach it before the loop runs. It is not called once the gateway
  * stops its outputs, so its own `stop` hook may free it. */
 void mqtt_output_attach(struct mqtt_output *output, struct mqtt_addon *addon);
-/* From now on, until a reload. Call it again from `reloaded`; a repeat does nothing. */
+/* A reload may end the subscription: call it again from `reloaded`. A repeat does nothing. */
 void mqtt_output_subscribe(struct mqtt_output *output, const char *filter);
 /* Publishes every retained topic again, the add-on's too, and `stats`. */
 void mqtt_output_republish(struct mqtt_output *output);

@@ -43,6 +43,8 @@ void spool_on_commit(struct spool *spool, void (*done)(void *context, int64_t la
                      void *context);
 /* Deletes one row that was delivered without being read. */
 void spool_remove(struct spool *spool, enum spool_stream stream, int64_t id);
+/* Copies a row to the end of SPOOL_REFUSED. */
+void spool_keep_refused(struct spool *spool, enum spool_stream stream, int64_t id);
 
 /* --- Reading. Each stream has one reader, which gets its rows oldest first. --- */
 
@@ -53,6 +55,8 @@ void spool_on_rows(struct spool *spool, enum spool_stream stream, void (*ready)(
  * on. NULL if none is at hand: more are then fetched, if there are any. */
 const struct spool_row *spool_peek(struct spool *spool, enum spool_stream stream);
 void spool_advance(struct spool *spool, enum spool_stream stream);
+/* Whether the reader is known to have had every row that it may read. */
+bool spool_drained(const struct spool *spool, enum spool_stream stream);
 /* Deletes every row up to this one. */
 void spool_delivered(struct spool *spool, enum spool_stream stream, int64_t id);
 /* Goes back to the first row that is not delivered, as after a lost connection. */
