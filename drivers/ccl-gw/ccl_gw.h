@@ -1,0 +1,85 @@
+/* What the driver's files share. */
+#pragma once
+
+#include "dev.h"
+#include "image.h"
+#include "plan.h"
+
+enum ccl_gw_role {
+    CCL_GW_MASTER,
+    CCL_GW_SLAVE,
+};
+
+struct ccl_gw_options {
+    int64_t address;
+    int role; /* enum ccl_gw_role */
+    int64_t silence_ms;
+};
+
+/* Whether the gateway hears what it sends, as through some two-wire adapters. */
+enum ccl_gw_echo {
+    CCL_GW_ECHO_UNKNOWN,
+    CCL_GW_ECHO_NO,
+    CCL_GW_ECHO_YES,
+};
+
+struct ccl_gw_line {
+    enum ccl_gw_echo echo;
+    bool echo_in_doubt; /* a test came back once only: a silent unit, or no echo any more */
+    bool lone_proof;    /* the last answer was one copy of a test, which an echo would also be */
+};
+
+struct ccl_gw_master {
+    bool missing[CCL_GW_ITEMS]; /* refused when asked for alone */
+    unsigned retried;           /* the missing item that was last asked for again */
+    unsigned polls;
+    bool greeted; /* nothing that an earlier process asked for can still come */
+};
+
+/* An answer whose echo may still come. */
+struct ccl_gw_sent {
+    uint8_t frame[CCL_GW_FRAME_SIZE];
+    size_t size; /* 0: none */
+    int64_t at_ms;
+};
+
+struct ccl_gw_slave {
+    struct image held;
+    enum ccl_gw_echo echo;
+    struct ccl_gw_sent sent[4];
+    unsigned newest;
+    bool just_answered; /* no frame has come since the newest answer */
+};
+
+struct ccl_gw_state {
+    struct ccl_gw_line line;
+    struct ccl_gw_master master;
+    struct ccl_gw_slave slave;
+};
+
+/* driver.c */
+
+extern const struct image_layout ccl_gw_layout;
+unsigned ccl_gw_address(const struct device *dev);
+/* A point's `initial` in published units, or NAN. */
+double ccl_gw_initial(const struct device *dev, struct point_id id);
+
+/* line.c: the master's exchanges */
+
+/* Waits: sends the command to this unit. With STATUS_OK, `code` is the answer's end code. */
+enum status ccl_gw_exchange(struct device *dev, struct ccl_gw_command *command, unsigned *code);
+enum status ccl_gw_resync(struct device *dev);
+/* Gives STATUS_REFUSED, with the end code in words. */
+enum status ccl_gw_refused(struct device *dev, const char *what, unsigned code);
+
+/* master.c */
+
+enum status ccl_gw_master_start(struct device *dev);
+enum status ccl_gw_master_poll(struct device *dev);
+enum status ccl_gw_master_write(struct device *dev, const struct write *writes, size_t count);
+
+/* slave.c */
+
+enum status ccl_gw_slave_start(struct device *dev);
+void ccl_gw_slave_receive(struct device *dev, struct bytes frame);
+enum status ccl_gw_slave_write(struct device *dev, const struct write *writes, size_t count);

@@ -1,0 +1,167 @@
+/* The gateway holds the 48 words, and the CCL-GW reads and writes them. */
+#include "ccl_gw.h"
+
+#include "clock.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Until it is known whether the line echoes, a test that repeats this soon is taken for an echo. */
+#define ECHO_WINDOW_MS 500
+
+static struct ccl_gw_slave *slave_of(struct device *dev)
+{
+    return &((struct ccl_gw_state *)dev_state(dev))->slave;
+}
+
+static bool is_test(struct bytes frame)
+{
+    return bytes_starts_with(bytes_from(frame, 3), "TS");
+}
+
+static struct bytes sent_bytes(const struct ccl_gw_sent *sent)
+{
+    return (struct bytes){sent->frame, sent->size};
+}
+
+/* Answering the echo of an answer would never end. The answer to a test equals its command, so
+ * only the other answers tell whether the line echoes. */
+static bool take_echo(struct ccl_gw_slave *slave, struct bytes frame, bool damaged)
+{
+    bool follows_answer = slave->just_answered;
+    slave->just_answered = false;
+    for (size_t i = 0; i < COUNT_OF(slave->sent); i++) {
+        struct ccl_gw_sent *sent = &slave->sent[i];
+        if (!bytes_equal(frame, sent_bytes(sent)))
+            continue;
+        sent->size = 0;
+        if (!is_test(frame))
+            slave->echo = CCL_GW_ECHO_YES;
+        if (slave->echo == CCL_GW_ECHO_UNKNOWN)
+            return clock_monotonic_ms() - sent->at_ms < ECHO_WINDOW_MS;
+        return slave->echo == CCL_GW_ECHO_YES;
+    }
+    if (!follows_answer)
+        return false;
+    struct ccl_gw_sent *newest = &slave->sent[slave->newest];
+    if (damaged && slave->echo == CCL_GW_ECHO_YES) {
+        newest->size = 0;
+        return true;
+    }
+    if (!damaged && slave->echo == CCL_GW_ECHO_UNKNOWN && !is_test(sent_bytes(newest)))
+        slave->echo = CCL_GW_ECHO_NO;
+    return false;
+}
+
+static void reply(struct device *dev, struct bytes frame)
+{
+    struct ccl_gw_slave *slave = slave_of(dev);
+    slave->newest = (slave->newest + 1) % COUNT_OF(slave->sent);
+    struct ccl_gw_sent *sent = &slave->sent[slave->newest];
+    memcpy(sent->frame, frame.data, frame.size);
+    sent->size = frame.size;
+    sent->at_ms = clock_monotonic_ms();
+    slave->just_answered = true;
+    dev_reply(dev, frame);
+}
+
+/* Zeros in place of a value that nobody has given yet could move a machine. */
+static enum ccl_gw_code serve_read(struct device *dev, struct ccl_gw_command *read)
+{
+    const struct image *held = &slave_of(dev)->held;
+    struct image asked = {0};
+    for (unsigned i = 0; i < read->count; i++) {
+        image_put(&asked, image_words(read->first + i, 1), 0);
+        read->words[i] = held->words[read->first + i];
+    }
+    for (struct image_point point = {0}; image_next(dev, &ccl_gw_layout, &point);) {
+        struct point_id id = point.id;
+        if (image_knows_any(&asked, point.place) && !image_knows_all(held, point.place) &&
+            dev_permit(dev, id.kind, id.index, NULL) == STATUS_OK) {
+            dev_warn(dev,
+                     "refused a read with end code 15: %s has not been set, and has no `initial`",
+                     dev_point_name(dev, id.kind, id.index));
+            return CCL_GW_BAD_AREA;
+        }
+    }
+    return CCL_GW_DONE;
+}
+
+static void serve_write(struct device *dev, const struct ccl_gw_command *write)
+{
+    struct image *held = &slave_of(dev)->held;
+    for (unsigned i = 0; i < write->count; i++)
+        image_put(held, image_words(write->first + i, 1), write->words[i]);
+    image_report(dev, &ccl_gw_layout, held);
+}
+
+void ccl_gw_slave_receive(struct device *dev, struct bytes frame)
+{
+    unsigned unit;
+    if (!ccl_gw_unit(frame, &unit) || unit != ccl_gw_address(dev))
+        return;
+    struct ccl_gw_command command;
+    enum ccl_gw_code code = ccl_gw_decode_command(frame, &command);
+    if (take_echo(slave_of(dev), frame, code == CCL_GW_BAD_FCS || code == CCL_GW_BAD_FORMAT))
+        return;
+    if (code != CCL_GW_DONE) {
+        dev_reject(dev, ccl_gw_code_meaning(code));
+    } else {
+        dev_accept(dev);
+        if (command.verb == CCL_GW_READ)
+            code = serve_read(dev, &command);
+        else if (command.verb == CCL_GW_WRITE)
+            serve_write(dev, &command);
+    }
+    if (dev_probing(dev))
+        return;
+    struct builder answer = BUILDER(CCL_GW_FRAME_SIZE);
+    if (code == CCL_GW_DONE)
+        ccl_gw_encode_answer(&command, &answer);
+    else
+        ccl_gw_encode_refusal(frame, code, &answer);
+    reply(dev, builder_bytes(&answer));
+}
+
+static enum status stage_initial(struct device *dev, const struct image_point *point,
+                                 struct image *initials)
+{
+    struct write write = {point->id};
+    struct image change;
+    TRY(dev_to_raw(dev, point->id, ccl_gw_initial(dev, point->id), &write.raw));
+    TRY(image_stage(dev, &ccl_gw_layout, &write, 1, &change));
+    TRY(image_permit(dev, &ccl_gw_layout, initials, &change));
+    image_apply(initials, &change);
+    return STATUS_OK;
+}
+
+enum status ccl_gw_slave_start(struct device *dev)
+{
+    struct ccl_gw_slave *slave = slave_of(dev);
+    struct image held = slave->held;
+    for (struct image_point point = {0}; image_next(dev, &ccl_gw_layout, &point);) {
+        if (isnan(ccl_gw_initial(dev, point.id)) || image_knows_any(&slave->held, point.place))
+            continue;
+        if (stage_initial(dev, &point, &held) != STATUS_OK)
+            dev_warn(dev, "`initial` of %s is ignored: a `set` of that value would be refused",
+                     dev_point_name(dev, point.id.kind, point.id.index));
+    }
+    /* The link may be another one now. */
+    *slave = (struct ccl_gw_slave){.held = held};
+    data_number(dev_info(dev), "address", ccl_gw_address(dev));
+    data_text(dev_info(dev), "role", "slave");
+    image_report(dev, &ccl_gw_layout, &slave->held);
+    return STATUS_OK;
+}
+
+enum status ccl_gw_slave_write(struct device *dev, const struct write *writes, size_t count)
+{
+    struct image *held = &slave_of(dev)->held;
+    struct image change;
+    TRY(image_stage(dev, &ccl_gw_layout, writes, count, &change));
+    TRY(image_permit(dev, &ccl_gw_layout, held, &change));
+    TRY(dev_commit(dev));
+    image_apply(held, &change);
+    image_report(dev, &ccl_gw_layout, held);
+    return STATUS_OK;
+}
