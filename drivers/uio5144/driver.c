@@ -1,0 +1,160 @@
+#include "uio5144.h"
+
+#define ALL_LINES ((UINT64_C(1) << UIO5144_LINES) - 1)
+#define EITHER_WAY (POINT_WRITABLE | POINT_SWITCHED)
+
+static const struct option device_options[] = {
+    {"input_format", OPTION_CHOICE, offsetof(struct uio5144_options, input_format),
+     "The number format to select for inputs, as traces show them. Any format is understood.",
+     .choices = (const char *const[]){"binary", "octal", "decimal", "hex", "logical", NULL}},
+    {0},
+};
+
+static const struct option bit_options[] = {
+    {"pulse", OPTION_CHOICE, offsetof(struct uio5144_bit_options, pulse),
+     "On an input: latch this edge of the published value, and send a `pulse` event for it.",
+     .choices = (const char *const[]){"rising", "falling", NULL}},
+    {0},
+};
+
+static const struct point_kind points[] = {
+    [UIO5144_BIT] = {.prefix = "bit",
+                     .count = UIO5144_LINES,
+                     .group = 8,
+                     .separator = "",
+                     .shape = {VALUE_BOOL, POINT_DEFAULT | EITHER_WAY},
+                     .help =
+                         "One line: the port's digit, then the bit. Writable on an output port.",
+                     .options = bit_options,
+                     .options_size = sizeof(struct uio5144_bit_options)},
+    [UIO5144_BYTE] = {.prefix = "byte",
+                      .count = UIO5144_PORTS,
+                      .shape = {VALUE_NUMBER, EITHER_WAY, 0, UINT8_MAX, 1},
+                      .help = "One port. Writable if it is an output."},
+    [UIO5144_WORD] = {.prefix = "word",
+                      .count = UIO5144_GROUPS,
+                      .shape = {VALUE_NUMBER, EITHER_WAY, 0, UINT16_MAX, 1},
+                      .help =
+                          "Ports 0 and 1, ports 2 and 3, or port 4. Writable if all are outputs."},
+    {0},
+};
+
+static const struct event_kind events[] = {
+    [UIO5144_PULSE_EVENT] = {"pulse",
+                             "An input with `pulse` had its edge since the last poll: `point`."},
+    {0},
+};
+
+struct uio5144_target uio5144_target_of(struct point_id id)
+{
+    return (struct uio5144_target){(enum uio5144_size)id.kind, id.index};
+}
+
+struct image_place uio5144_place(struct uio5144_target target)
+{
+    return (struct image_place){uio5144_first_line(target), uio5144_width(target),
+                                target.size == UIO5144_BIT ? IMAGE_FLAG : IMAGE_UNSIGNED};
+}
+
+static struct image_place place_point(const struct device *dev, struct point_id id)
+{
+    (void)dev;
+    return uio5144_place(uio5144_target_of(id));
+}
+
+const struct image_layout uio5144_layout = {points, place_point};
+
+static const char *shape_point(struct setup *setup, struct point_id id, void *options,
+                               struct point_shape *shape)
+{
+    (void)setup;
+    (void)options;
+    if (id.kind == UIO5144_WORD)
+        shape->max = (1U << uio5144_width(uio5144_target_of(id))) - 1;
+    return NULL;
+}
+
+static size_t split_frame(const struct setup *setup, struct bytes input, bool quiet)
+{
+    (void)setup;
+    (void)quiet;
+    return uio5144_frame(input);
+}
+
+static enum status read_directions(struct device *dev)
+{
+    struct uio5144_state *state = dev_state(dev);
+    int32_t iomode;
+    TRY(uio5144_query_one(dev, 127, &iomode, ":INPUT:IOMODE?"));
+    state->iomode = (unsigned)iomode;
+
+    uint64_t inputs = ~uio5144_output_lines(dev);
+    for (struct image_point point = {0}; image_next(dev, &uio5144_layout, &point);) {
+        uint64_t lines = uio5144_lines(uio5144_target_of(point.id));
+        dev_set_output(dev, point.id.kind, point.id.index, !(lines & inputs));
+    }
+    struct data *info = dev_info(dev);
+    struct data *ports = data_list(info, "ports");
+    for (unsigned port = 0; port < UIO5144_PORTS; port++)
+        data_text(ports, NULL, state->iomode >> port & 1 ? "input" : "output");
+    data_text(info, "input_logic", iomode & UIO5144_INPUTS_NEGATIVE ? "negative" : "positive");
+    data_text(info, "output_logic", iomode & UIO5144_OUTPUTS_NEGATIVE ? "negative" : "positive");
+    return STATUS_OK;
+}
+
+static enum status start(struct device *dev)
+{
+    struct uio5144_state *state = dev_state(dev);
+    const struct uio5144_options *options = dev_options(dev);
+    state->plays_known = false;
+    TRY(uio5144_resync(dev));
+    if (dev_may_consume(dev)) {
+        int32_t status;
+        TRY(uio5144_query_one(dev, UINT8_MAX, &status, "*ESR?"));
+        if (status & UIO5144_DEVICE_ERROR)
+            dev_warn(dev, "the device found a fault in its ROM or RAM at power-on");
+    }
+    if (options->input_format >= 0 && !dev_probing(dev))
+        TRY(uio5144_prepare(dev, ":INPUT:FORMAT %s",
+                            uio5144_format_name((enum uio5144_format)options->input_format)));
+    TRY(uio5144_identify(dev));
+    TRY(read_directions(dev));
+    return dev_may_consume(dev) ? uio5144_arm_latches(dev) : STATUS_OK;
+}
+
+static enum status poll_device(struct device *dev)
+{
+    if (dev_may_consume(dev)) {
+        int32_t status;
+        TRY(uio5144_take_status(dev, &status));
+        if (status & UIO5144_POWER_ON) {
+            dev_warn(dev, "the device has rebooted");
+            return STATUS_OK;
+        }
+        TRY(uio5144_poll_latches(dev));
+    }
+    return uio5144_report(dev, ALL_LINES);
+}
+
+const struct driver uio5144_driver = {
+    .name = "uio5144",
+    .manufacturer = "MCI Engineering",
+    .model = "UIO-5144ENB",
+    .advice = "check the port number, that the DIP switches select server mode, and that no other "
+              "host is connected",
+    .links = LINK_TCP,
+    .max_frame = 512,
+    .options = device_options,
+    .options_size = sizeof(struct uio5144_options),
+    .points = points,
+    .events = events,
+    .actions = uio5144_actions,
+    .state_size = sizeof(struct uio5144_state),
+    .shape = shape_point,
+    .frame = split_frame,
+    .receive = uio5144_receive,
+    .start = start,
+    .poll = poll_device,
+    .write = uio5144_write,
+    .resync = uio5144_resync,
+};

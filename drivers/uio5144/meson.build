@@ -1,0 +1,1 @@
+sources = files('actions.c', 'driver.c', 'latches.c', 'memory.c', 'play.c', 'ports.c', 'protocol.c', 'session.c')

@@ -1,0 +1,125 @@
+/* Reading and writing the lines. */
+#include "uio5144.h"
+
+static uint64_t known_lines(const struct image *image)
+{
+    return image->known[0] | (uint64_t)image->known[1] << 16 | (uint64_t)image->known[2] << 32;
+}
+
+static void put_lines(struct image *image, uint64_t lines, bool level)
+{
+    for (unsigned line = 0; line < UIO5144_LINES; line++) {
+        if (lines >> line & 1)
+            image_put(image, (struct image_place){line, 1}, level);
+    }
+}
+
+uint64_t uio5144_output_lines(struct device *dev)
+{
+    const struct uio5144_state *state = dev_state(dev);
+    uint64_t lines = 0;
+    for (unsigned port = 0; port < UIO5144_PORTS; port++) {
+        if (!(state->iomode >> port & 1))
+            lines |= uio5144_lines((struct uio5144_target){UIO5144_BYTE, port});
+    }
+    return lines;
+}
+
+uint64_t uio5144_reach(struct device *dev, uint64_t lines)
+{
+    uint64_t reach = 0;
+    for (struct image_point point = {0}; image_next(dev, &uio5144_layout, &point);) {
+        uint64_t own = uio5144_lines(uio5144_target_of(point.id));
+        if (own & lines)
+            reach |= own;
+    }
+    return reach;
+}
+
+/* `lines` lie in one word, and are all inputs or all outputs. */
+static enum status read_alike(struct device *dev, uint64_t lines, bool input, struct image *image)
+{
+    if (!lines)
+        return STATUS_OK;
+    struct uio5144_target target = uio5144_cover(lines);
+    int32_t value;
+    struct uio5144_numbers answer = {1, 0, (1 << uio5144_width(target)) - 1, &value, .led = input};
+    TRY(uio5144_query(dev, answer, ":%s? %s", input ? "INPUT" : "OUTPUT",
+                      uio5144_name(target).text));
+    image_put(image, uio5144_place(target), (uint32_t)value);
+    return STATUS_OK;
+}
+
+enum status uio5144_read(struct device *dev, uint64_t lines, struct image *image)
+{
+    uint64_t outputs = uio5144_output_lines(dev);
+    for (unsigned word = 0; word < UIO5144_GROUPS; word++) {
+        uint64_t wanted = lines & uio5144_lines((struct uio5144_target){UIO5144_WORD, word});
+        TRY(read_alike(dev, wanted & ~outputs, true, image));
+        TRY(read_alike(dev, wanted & outputs, false, image));
+    }
+    return STATUS_OK;
+}
+
+enum status uio5144_report(struct device *dev, uint64_t lines)
+{
+    uint64_t reach = uio5144_reach(dev, lines);
+    for (unsigned word = 0; word < UIO5144_GROUPS; word++) {
+        struct image image = {0};
+        TRY(uio5144_read(dev, reach & uio5144_lines((struct uio5144_target){UIO5144_WORD, word}),
+                         &image));
+        image_report(dev, &uio5144_layout, &image);
+    }
+    return STATUS_OK;
+}
+
+enum status uio5144_permit(struct device *dev, const struct image *present, uint64_t played,
+                           const struct image *change)
+{
+    /* Every point is unsigned, so all off and all on are its extremes. */
+    struct image extreme = *present;
+    put_lines(&extreme, played, false);
+    TRY(image_permit(dev, &uio5144_layout, &extreme, change));
+    put_lines(&extreme, played, true);
+    return image_permit(dev, &uio5144_layout, &extreme, change);
+}
+
+/* The lines of one word change in one command, so that no value in between ever appears. */
+static size_t list_targets(uint64_t lines, struct uio5144_target targets[UIO5144_GROUPS])
+{
+    size_t count = 0;
+    for (unsigned word = 0; word < UIO5144_GROUPS; word++) {
+        uint64_t changed = lines & uio5144_lines((struct uio5144_target){UIO5144_WORD, word});
+        if (changed)
+            targets[count++] = uio5144_cover(changed);
+    }
+    return count;
+}
+
+enum status uio5144_write(struct device *dev, const struct write *writes, size_t count)
+{
+    struct image change;
+    TRY(image_stage(dev, &uio5144_layout, writes, count, &change));
+    TRY(image_permit(dev, &uio5144_layout, NULL, &change));
+    uint64_t changed = known_lines(&change);
+    struct uio5144_target targets[UIO5144_GROUPS];
+    size_t target_count = list_targets(changed, targets);
+    uint64_t sent = 0;
+    for (size_t i = 0; i < target_count; i++)
+        sent |= uio5144_lines(targets[i]);
+
+    struct uio5144_plays plays;
+    TRY(uio5144_begin(dev));
+    TRY(uio5144_find_plays(dev, &plays));
+    if (sent & plays.lines)
+        return dev_fail(dev, STATUS_REFUSED, "a play drives these lines: `abort` it first");
+    struct image image = {0};
+    TRY(uio5144_read(dev, (sent | uio5144_reach(dev, changed)) & ~changed, &image));
+    TRY(uio5144_permit(dev, &image, plays.lines, &change));
+    image_apply(&image, &change);
+
+    for (size_t i = 0; i < target_count; i++)
+        TRY(uio5144_change(dev, ":OUTPUT %s,%u", uio5144_name(targets[i]).text,
+                           image_get(&image, uio5144_place(targets[i]))));
+    return uio5144_report(dev, changed);
+}
