@@ -1,0 +1,86 @@
+/* Writing points. Nothing is ever sent twice: in momentary mode that would be a second pulse. */
+#include "netbox.h"
+
+#include <inttypes.h>
+
+/* A write of several points, sorted into the commands that carry them. */
+struct plan {
+    unsigned kinds; /* a bit for each enum ak0620a_kind */
+    struct ak0620a_outputs outputs;
+    char message2[AK0620A_MESSAGE_MAX + 1];
+    int64_t counts[AK0620A_CHANNELS]; /* -1 leaves it */
+};
+
+#define KIND(kind) (1U << (kind))
+
+enum status ak0620a_permit_both(struct device *dev, enum ak0620a_kind kind, const union value *raw)
+{
+    TRY(dev_permit(dev, kind, 0, raw));
+    return dev_permit(dev, kind, 1, raw);
+}
+
+enum status ak0620a_set_count(struct device *dev, unsigned index, uint32_t count)
+{
+    return ak0620a_change(dev, "%s %u %" PRIu32, ak0620a_on_rs232(dev) ? "dcset" : "di-cnt-set",
+                          index + 1, count);
+}
+
+/* Returns NULL, or what is wrong with the value. */
+static const char *add_to_plan(struct plan *plan, const struct write *write)
+{
+    unsigned index = write->id.index;
+    plan->kinds |= KIND(write->id.kind);
+    switch (write->id.kind) {
+    case AK0620A_DO:
+        plan->outputs.switches[index] = write->raw.flag ? '1' : '0';
+        return NULL;
+    case AK0620A_AO:
+        plan->outputs.levels[index] = (int)write->raw.number;
+        return NULL;
+    case AK0620A_COUNT:
+        plan->counts[index] = (int64_t)write->raw.number;
+        return NULL;
+    case AK0620A_MESSAGE1:
+        return ak0620a_encode_message(write->raw.text, plan->outputs.message);
+    default:
+        return ak0620a_encode_message(write->raw.text, plan->message2);
+    }
+}
+
+/* Switches go last, so that whatever they start finds its set points in place. */
+static enum status send_plan(struct device *dev, const struct plan *plan)
+{
+    const struct ak0620a_outputs *outputs = &plan->outputs;
+    for (unsigned i = 0; i < AK0620A_CHANNELS; i++) {
+        if (plan->counts[i] >= 0)
+            TRY(ak0620a_set_count(dev, i, (uint32_t)plan->counts[i]));
+    }
+    if (plan->kinds & KIND(AK0620A_MESSAGE1))
+        TRY(ak0620a_change(dev, "msg1-set %s", outputs->message));
+    if (plan->kinds & KIND(AK0620A_MESSAGE2))
+        TRY(ak0620a_change(dev, "msg2-set %s", plan->message2));
+    if (plan->kinds & KIND(AK0620A_AO))
+        TRY(ak0620a_change(dev, "aout %d %d", outputs->levels[0], outputs->levels[1]));
+    if (plan->kinds & KIND(AK0620A_DO))
+        TRY(ak0620a_change(dev, "dout %s", outputs->switches));
+    return STATUS_OK;
+}
+
+enum status ak0620a_write(struct device *dev, const struct write *writes, size_t count)
+{
+    const struct ak0620a_options *options = dev_options(dev);
+    struct plan plan = {.outputs = AK0620A_NO_OUTPUTS, .counts = {-1, -1}};
+    for (size_t i = 0; i < count; i++) {
+        const char *problem = add_to_plan(&plan, &writes[i]);
+        if (problem)
+            return dev_fail(dev, STATUS_BAD_VALUE, "%s", problem);
+    }
+    bool fits_an_ack = !(plan.kinds & (KIND(AK0620A_COUNT) | KIND(AK0620A_MESSAGE2)));
+    if (options->events.write_in_ack && fits_an_ack)
+        return ak0620a_write_in_ack(dev, &plan.outputs);
+
+    TRY(send_plan(dev, &plan));
+    if (plan.kinds & ~KIND(AK0620A_MESSAGE2))
+        TRY(ak0620a_read_mix(dev));
+    return plan.kinds & KIND(AK0620A_MESSAGE2) ? ak0620a_read_message2(dev) : STATUS_OK;
+}
