@@ -59,10 +59,10 @@ size_t ak0620a_frame_rs232(struct bytes input)
 static const struct lan_answer {
     const char *name;
     size_t fields;
-    bool ends_in_uptime;
+    bool then_uptime;
 } lan_answers[] = {
-    {"MIX", 21, true},
-    {"HELLO", 7, true},
+    {"MIX", 20, true},
+    {"HELLO", 5, true}, /* and one more if the device has a name */
     {"DIN", 2},
     {"DTIN", 2},
     {"DCIN", 2},
@@ -105,17 +105,20 @@ static const struct lan_answer *lan_answer_at(struct bytes input)
     return NULL;
 }
 
-static bool is_whole(const struct lan_answer *answer, struct bytes frame, bool quiet)
+/* Where the answer at the front ends, if that shows without a delimiter; else 0. */
+static size_t answer_size(const struct lan_answer *answer, struct bytes input, bool quiet)
 {
-    struct ak0620a_reader reader = {frame};
-    int64_t uptime_ms;
-    size_t fields = ak0620a_count_words(frame) - 2;
-    if (!answer->ends_in_uptime)
-        return fields >= answer->fields && (quiet || fields == 0);
-    /* HELLO is a field short when the device has no name. */
-    return fields + 1 >= answer->fields &&
-           (fields >= answer->fields || bytes_starts_with(bytes_from(frame, ID_SIZE), " HELLO")) &&
-           ak0620a_parse_uptime(ak0620a_take_last_word(&reader), &uptime_ms);
+    size_t head = ID_SIZE + 1 + strlen(answer->name);
+    struct ak0620a_reader reader = {bytes_from(input, head)};
+    if (!answer->then_uptime && answer->fields == 0)
+        return head;
+    for (size_t i = 0; i < answer->fields; i++)
+        ak0620a_take_word(&reader);
+    if (!answer->then_uptime)
+        return quiet && !reader.failed ? input.size : 0;
+    /* An uptime has three decimals. */
+    bytes_split(&reader.rest, '.');
+    return reader.rest.size >= 3 ? input.size - reader.rest.size + 3 : 0;
 }
 
 size_t ak0620a_frame_tcp(struct bytes input, bool quiet)
@@ -128,7 +131,7 @@ size_t ak0620a_frame_tcp(struct bytes input, bool quiet)
     if (line)
         return line;
     const struct lan_answer *answer = lan_answer_at(input);
-    return answer && is_whole(answer, input, quiet) ? input.size : 0;
+    return answer ? answer_size(answer, input, quiet) : 0;
 }
 
 /* Where the first `word` ends, in any letter case; 0 if there is none. */

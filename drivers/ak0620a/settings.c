@@ -108,6 +108,7 @@ const struct ak0620a_setting ak0620a_settings[] = {
            MASK(12, "01-"), MASK(2, "01-")),
     PAIRED("keep-alive-tm", AK0620A_ON_LAN, 0, NUMBER(0, 9999)),
     PAIRED("wdog-do-tm", AK0620A_ON_LAN | AK0620A_SWITCHES, 0, NUMBER(0, 2), KEEPING(1, 32400)),
+    {"msg1", "msg1-get", NULL, AK0620A_ON_LAN},
     {"ifconfig", "ifconfig-get", NULL, AK0620A_ON_LAN},
 
     READING("din", AK0620A_ON_LAN | AK0620A_ON_RS232),
