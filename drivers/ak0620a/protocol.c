@@ -118,7 +118,7 @@ static size_t answer_size(const struct lan_answer *answer, struct bytes input, b
         return quiet && !reader.failed ? input.size : 0;
     /* An uptime has three decimals. */
     bytes_split(&reader.rest, '.');
-    return reader.rest.size >= 3 ? input.size - reader.rest.size + 3 : 0;
+    return reader.rest.size >= 3 ? (size_t)(reader.rest.data - input.data) + 3 : 0;
 }
 
 size_t ak0620a_frame_tcp(struct bytes input, bool quiet)
