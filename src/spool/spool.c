@@ -1,0 +1,327 @@
+/* Gathers changes into jobs for the worker, and tells what became of them. */
+#include "spool_private.h"
+
+#include "alloc.h"
+#include "clock.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+
+enum {
+    EARLY_JOB_SIZE = 1 << 20,
+    MAX_CHANGES_SIZE = 32 << 20, /* past it, the disk is too slow for the history */
+    RETRY_MS = 2000,
+    CLOSE_MS = 800,
+};
+
+int64_t spool_clock_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+/* --- Jobs --- */
+
+static struct store_job *gather_job(struct spool *spool)
+{
+    int64_t now_ms = clock_monotonic_ms();
+    struct store_job *job = store_job_new();
+    /* A read must see every change before it, but for deletions behind the reader. */
+    job->writes = now_ms >= spool->write_due_ms || !list_empty(&spool->changes);
+    job->max_size = spool->max_size;
+    job->records_size = spool->records.size;
+    for (int stream = 0; stream < SPOOL_STREAM_COUNT; stream++) {
+        job->delivered_id[stream] = spool->readers[stream].delivered_id;
+        if (now_ms >= spool->read_due_ms && !spool->closing)
+            spool_reader_request(&spool->readers[stream], &job->reads[stream]);
+    }
+    if (job->writes) {
+        for (struct list *node; (node = list_take(&spool->changes));)
+            list_append(&job->changes, node);
+        spool_records_collect(&spool->records, &job->changes);
+        spool->changes_size = 0;
+        spool->write_due_ms = INT64_MAX;
+    }
+    spool->job_last_id = spool->last_id;
+    return job;
+}
+
+static void start_job(struct spool *spool)
+{
+    spool->job_running = true;
+    spool_worker_submit(spool->worker, gather_job(spool));
+}
+
+static void on_due(uv_timer_t *timer)
+{
+    start_job(CONTAINER_OF(timer, struct spool, timer));
+}
+
+void spool_schedule(struct spool *spool)
+{
+    if (spool->job_running || spool->closing)
+        return;
+    int64_t due_ms = spool->write_due_ms;
+    for (int stream = 0; stream < SPOOL_STREAM_COUNT; stream++) {
+        if (spool->readers[stream].wanted && spool->read_due_ms < due_ms)
+            due_ms = spool->read_due_ms;
+    }
+    if (due_ms == INT64_MAX)
+        return;
+    int64_t delay_ms = due_ms - clock_monotonic_ms();
+    uv_timer_start(&spool->timer, on_due, delay_ms > 0 ? (uint64_t)delay_ms + 1 : 0, 0);
+}
+
+void spool_write_within(struct spool *spool, int64_t delay_ms)
+{
+    int64_t due_ms = clock_monotonic_ms() + delay_ms;
+    if (due_ms >= spool->write_due_ms)
+        return;
+    spool->write_due_ms = due_ms;
+    spool_schedule(spool);
+}
+
+static bool is_history(enum spool_stream stream)
+{
+    return stream == SPOOL_HISTORY || stream == SPOOL_SPARKPLUG;
+}
+
+static void count_rows(struct spool *spool, const struct store_job *job)
+{
+    list_for_each (node, &job->changes) {
+        const struct store_item *item = CONTAINER_OF(node, struct store_item, node);
+        if (item->kind != STORE_APPEND)
+            continue;
+        /* An event that was not stored is still with its owner. */
+        spool->stats.written += job->written;
+        spool->stats.dropped += !job->written && is_history(item->stream);
+    }
+    int64_t history = job->evicted[SPOOL_HISTORY] + job->evicted[SPOOL_SPARKPLUG];
+    int64_t refused = job->evicted[SPOOL_REFUSED];
+    int64_t events = job->evicted[SPOOL_EVENTS];
+    spool->stats.dropped += history + refused + events;
+    spool->stats.dropped_events += events;
+    if (history)
+        log_limited(&spool->eviction_limit, LOG_LEVEL_WARNING,
+                    "spool: at spool.max_size: dropped the oldest %" PRId64 " rows of history",
+                    history);
+    if (refused + events)
+        log_limited(&spool->event_eviction_limit, LOG_LEVEL_ERROR,
+                    "spool: at spool.max_size with no history left: dropped the oldest %" PRId64
+                    " events and %" PRId64 " refused messages",
+                    events, refused);
+}
+
+static void note_health(struct spool *spool, const struct store_job *job)
+{
+    struct spool_stats *stats = &spool->stats;
+    bool failed = !job->read || job->writes != job->written;
+    if (job->error[0])
+        memcpy(stats->last_error, job->error, sizeof stats->last_error);
+    if (failed && stats->healthy)
+        log_error("spool: %s; until the disk works again no history is kept, and events wait in "
+                  "memory",
+                  job->error);
+    if (!failed && job->written && !stats->healthy)
+        log_info("spool: the disk works again");
+    if (failed || job->written)
+        stats->healthy = !failed;
+    if (!job->read)
+        spool->read_due_ms = clock_monotonic_ms() + RETRY_MS;
+    if (failed || job->set_aside) {
+        spool_records_touch(&spool->records);
+        spool_write_within(spool, failed ? RETRY_MS : 0);
+    }
+}
+
+static void end_job(struct spool *spool, struct store_job *job)
+{
+    spool->stats.messages = job->messages;
+    spool->stats.bytes = job->bytes;
+    spool->stats.commits += job->written;
+    spool->stats.set_aside += job->set_aside;
+    count_rows(spool, job);
+    note_health(spool, job);
+    if (job->writes && spool->committed)
+        spool->committed(spool->context, spool->job_last_id, job->written);
+    for (int stream = 0; stream < SPOOL_STREAM_COUNT && !spool->closing; stream++)
+        spool_reader_receive(&spool->readers[stream], job->read ? &job->reads[stream] : NULL);
+    store_job_free(job);
+    spool->job_running = false;
+}
+
+/* --- Opening and closing --- */
+
+static void free_spool(struct spool *spool)
+{
+    store_items_free(&spool->changes);
+    for (int stream = 0; stream < SPOOL_STREAM_COUNT; stream++)
+        store_items_free(&spool->readers[stream].rows);
+    spool_records_free(&spool->records);
+    free(spool);
+}
+
+static void on_closed(uv_handle_t *handle)
+{
+    struct spool *spool = handle->data;
+    if (--spool->open_handles == 0)
+        free_spool(spool);
+}
+
+static void close_handles(struct spool *spool)
+{
+    spool_worker_release(spool->worker);
+    uv_close((uv_handle_t *)&spool->wake, on_closed);
+    uv_close((uv_handle_t *)&spool->timer, on_closed);
+}
+
+static void on_close_overdue(uv_timer_t *timer)
+{
+    log_warning("spool: the disk is too slow; stopping without waiting for it");
+    close_handles(CONTAINER_OF(timer, struct spool, timer));
+}
+
+static void start_last_job(struct spool *spool)
+{
+    if (spool->write_due_ms != INT64_MAX) {
+        spool->write_due_ms = 0;
+        start_job(spool);
+    }
+    spool_worker_finish(spool->worker);
+}
+
+static void on_wake(uv_async_t *wake)
+{
+    struct spool *spool = CONTAINER_OF(wake, struct spool, wake);
+    struct store_job *job = spool_worker_collect(spool->worker);
+    if (job)
+        end_job(spool, job);
+    if (!spool->closing) {
+        spool_schedule(spool);
+    } else if (spool_worker_finished(spool->worker)) {
+        close_handles(spool);
+    } else if (job && !spool->finishing) {
+        spool->finishing = true;
+        start_last_job(spool);
+    }
+}
+
+void spool_close(struct spool *spool)
+{
+    spool->closing = true;
+    spool->committed = NULL;
+    uv_timer_start(&spool->timer, on_close_overdue, CLOSE_MS, 0);
+    if (spool->job_running)
+        return;
+    spool->finishing = true;
+    start_last_job(spool);
+}
+
+struct spool *spool_open(uv_loop_t *loop, const char *folder, int64_t max_size)
+{
+    struct store store;
+    struct list records;
+    int64_t last_id = 0;
+    store_init(&store, folder);
+    list_init(&records);
+    enum store_status status = store_load(&store, &records, &last_id);
+    if (status == STORE_IN_USE || status == STORE_NEWER) {
+        log_error("%s", store.error);
+        store_free(&store);
+        return NULL;
+    }
+
+    struct spool *spool = alloc_zeroed(sizeof *spool);
+    uv_async_init(loop, &spool->wake, on_wake);
+    uv_timer_init(loop, &spool->timer);
+    spool->wake.data = spool->timer.data = spool;
+    spool->open_handles = 2;
+    spool->max_size = max_size;
+    spool->write_due_ms = INT64_MAX;
+    spool->stats.healthy = true;
+    /* A file that cannot be read now may turn up later, with rows of its own. */
+    spool->last_id = status == STORE_OK ? last_id : spool_id_floor();
+    list_init(&spool->changes);
+    for (int stream = 0; stream < SPOOL_STREAM_COUNT; stream++)
+        spool_reader_init(&spool->readers[stream], spool->last_id);
+    spool_records_load(spool, &records);
+
+    /* The event ids are reserved before the first is given out. */
+    uv_timer_stop(&spool->timer);
+    struct store_job *job = gather_job(spool);
+    store_run(&store, job);
+    end_job(spool, job);
+    spool->worker = spool_worker_start(&store, &spool->wake);
+    if (spool->stats.messages)
+        log_info("spool: %" PRId64 " messages wait for the broker", spool->stats.messages);
+    return spool;
+}
+
+void spool_set_max_size(struct spool *spool, int64_t max_size)
+{
+    if (max_size == spool->max_size)
+        return;
+    spool->max_size = max_size;
+    spool_write_within(spool, 0);
+}
+
+/* --- Writing --- */
+
+static void add_change(struct spool *spool, struct store_item *item, int64_t delay_ms)
+{
+    list_append(&spool->changes, &item->node);
+    spool->changes_size += sizeof *item + strlen(item->row.name) + item->row.body.size;
+    spool_write_within(spool, spool->changes_size >= EARLY_JOB_SIZE ? 0 : delay_ms);
+}
+
+int64_t spool_append(struct spool *spool, enum spool_stream stream, const struct spool_row *row)
+{
+    int64_t id = ++spool->last_id;
+    if (spool->changes_size >= MAX_CHANGES_SIZE && is_history(stream)) {
+        spool->stats.dropped++;
+        log_limited(&spool->overrun_limit, LOG_LEVEL_WARNING,
+                    "spool: the disk cannot keep up: history is being dropped");
+        return id;
+    }
+    struct store_item *item = store_item_new(STORE_APPEND, stream, row);
+    item->row.id = spool->readers[stream].newest_id = id;
+    add_change(spool, item, is_history(stream) ? SPOOL_GROUP_MS : 0);
+    return id;
+}
+
+/* Under a hung disk these are left out, which costs a double at worst. */
+void spool_remove(struct spool *spool, enum spool_stream stream, int64_t id)
+{
+    if (spool->changes_size < 2 * (size_t)MAX_CHANGES_SIZE)
+        add_change(spool, store_item_new(STORE_REMOVE, stream, &(struct spool_row){.id = id}),
+                   SPOOL_GROUP_MS);
+}
+
+void spool_keep_refused(struct spool *spool, enum spool_stream stream, int64_t id)
+{
+    struct spool_row copy = {.id = ++spool->last_id};
+    struct store_item *item = store_item_new(STORE_KEEP_REFUSED, stream, &copy);
+    item->source_id = id;
+    spool->readers[SPOOL_REFUSED].newest_id = copy.id;
+    add_change(spool, item, SPOOL_GROUP_MS);
+}
+
+void spool_on_commit(struct spool *spool, void (*done)(void *context, int64_t last_id, bool stored),
+                     void *context)
+{
+    spool->committed = done;
+    spool->context = context;
+}
+
+int64_t spool_last_id(const struct spool *spool)
+{
+    return spool->last_id;
+}
+
+struct spool_stats spool_stats(const struct spool *spool)
+{
+    return spool->stats;
+}
