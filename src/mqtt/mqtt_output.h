@@ -26,10 +26,8 @@ struct mqtt_addon {
     /* Appends the whole topic. Appending nothing skips this index. Keep it cheap. */
     void (*topic)(struct mqtt_addon *addon, const struct device_view *device, size_t index,
                   struct builder *topic);
-    /* A new reference. */
+    /* A new reference. NULL publishes nothing, and leaves what the broker holds. */
     json_t *(*payload)(struct mqtt_addon *addon, const struct device_view *device, size_t index);
-    /* Optional. While it is true none of this device's earlier topics is cleared. */
-    bool (*undecided)(struct mqtt_addon *addon, const struct device_view *device);
     /* Every message that is not a command, also for filters that it no longer wants. */
     void (*received)(struct mqtt_addon *addon, const struct mqtt_message *message);
 };
@@ -37,7 +35,9 @@ struct mqtt_addon {
 /* There is one add-on at most. Attach it before the loop runs. It is not called once the gateway
  * stops its outputs, so its own `stop` hook may free it. */
 void mqtt_output_attach(struct mqtt_output *output, struct mqtt_addon *addon);
-/* A reload may end the subscription: call it again from `reloaded`. A repeat does nothing. */
+/* One filter. A reload may end the subscription: call it again from `reloaded`. */
 void mqtt_output_subscribe(struct mqtt_output *output, const char *filter);
+/* Asks for the add-on's topics of one device again. An output's hook may call it. */
+void mqtt_output_renew(struct mqtt_output *output, const struct device_view *device);
 /* Publishes every retained topic again, the add-on's too, and `stats`. */
 void mqtt_output_republish(struct mqtt_output *output);
