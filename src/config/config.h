@@ -4,6 +4,7 @@
 #include "alloc.h"
 #include "driver.h"
 #include "link_spec.h"
+#include "listener.h"
 
 #define CONFIG_MAX_FILE_SIZE ((size_t)8 << 20)
 #define CONFIG_MAX_NESTING 16
@@ -93,6 +94,7 @@ struct config {
         const char *node;
         const char *primary_host; /* NULL: none */
     } sparkplug;
+    struct text_list http_hosts; /* further names that the page may be asked for by */
     const char *http_listen;        /* NULL: off */
     struct device_config **devices; /* a gateway takes these, and leaves NULLs */
     size_t device_count;
@@ -124,3 +126,5 @@ bool point_id_parse(const struct driver *driver, const char *text, struct point_
 /* Whether this device has the action at all, and whether it may be called. */
 bool device_config_offers(const struct device_config *device, const struct action *action);
 bool device_config_permits(const struct device_config *device, const struct action *action);
+/* Whom the datagrams to `setup.listen` come from. */
+struct sender_spec device_config_sender(const struct device_config *device);

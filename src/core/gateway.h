@@ -100,9 +100,7 @@ struct gateway_options {
 /* Takes the config. Nothing is opened before gateway_start(). */
 struct gateway *gateway_new(uv_loop_t *loop, struct config *config,
                             const struct gateway_options *options);
-/* Also on a running gateway. A removed output is told nothing more, not even `stop`. */
 void gateway_add_output(struct gateway *gateway, struct output *output);
-void gateway_remove_output(struct output *output);
 void gateway_start(struct gateway *gateway);
 /* Takes the config, and applies it once the changed devices are between jobs. */
 void gateway_reload(struct gateway *gateway, struct config *config);

@@ -18,6 +18,7 @@ struct point {
     int64_t ts_ms;
     uint8_t quality; /* enum quality */
     bool input;      /* a POINT_SWITCHED point that is not known to be an output */
+    uint8_t missed;  /* polls that failed since it was last read */
     bool resend;     /* the next reading is published even if it is unchanged */
 };
 
@@ -33,9 +34,12 @@ bool point_is_integer(const struct point_settings *settings);
 double point_step(const struct point_settings *settings);
 /* "boolean", "integer", "number" or "text". */
 const char *point_type_name(const struct point_settings *settings);
+/* A raw value inverted, or scaled and rounded. */
+union value point_publish_form(const struct point_settings *settings, union value raw);
 
 /* These return a new reference. */
 
+json_t *point_json(const struct point_settings *settings, union value published);
 /* A JSON integer if it is whole. */
 json_t *point_number_json(double number);
 /* The value, or null while it is unread or bad. */

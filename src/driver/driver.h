@@ -87,6 +87,7 @@ struct setup {
     const void *options; /* filled from the driver's table */
     enum link_kind link;
     unsigned baud; /* 0 unless the link is serial */
+    unsigned data_bits; /* likewise */
     bool writable;
     int64_t poll_ms;
 

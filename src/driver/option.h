@@ -6,7 +6,8 @@
 #include <stdint.h>
 
 /* What an integer, duration or size holds when it was left out and has no default. Left-out
- * numbers are NAN, choices -1, text NULL, booleans false and lists empty. */
+ * numbers are NAN, choices -1, text NULL, booleans false, lists empty, and a point has the
+ * kind UINT16_MAX. */
 #define OPTION_UNSET INT64_MIN
 /* What an integer holds when the word `choices[index]` was given in place of a number. */
 #define OPTION_WORD(index) (INT64_MIN + 1 + (index))
@@ -26,6 +27,7 @@ enum option_type {
     OPTION_SECRET_FILE, /* const char *: the first line of the named file */
     OPTION_PATH,        /* const char *: resolved against the config's folder */
     OPTION_ADDRESS,     /* const char *: HOST:PORT to listen on, HOST being an IP address */
+    OPTION_SETTING,     /* double, of a point: a value that a `set` may write to it */
     OPTION_PAIR,        /* double[2] */
     OPTION_TEXTS,       /* struct text_list: one text or a list */
     OPTION_GROUP,       /* bool: it was given. The offsets of `children` share its struct. */

@@ -330,3 +330,9 @@ void channel_confirm(struct channel *channel)
 {
     channel->backoff_ms = FIRST_BACKOFF_MS;
 }
+
+bool channel_has_input(const struct channel *channel)
+{
+    int size = 0;
+    return channel->open && ioctl(descriptor_of(channel), FIONREAD, &size) == 0 && size > 0;
+}

@@ -29,3 +29,5 @@ void channel_revoke(struct channel *channel);
 void channel_drop(struct channel *channel, const char *why);
 /* The peer has made sense, so the next reopening is a quick one. */
 void channel_confirm(struct channel *channel);
+/* Whether bytes have arrived that `received` has not been given yet. */
+bool channel_has_input(const struct channel *channel);

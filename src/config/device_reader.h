@@ -1,0 +1,22 @@
+/* Reads one entry of `devices`. */
+#pragma once
+
+#include "reader.h"
+
+/* A device while it is read. The driver's hooks see `setup`. */
+struct draft {
+    struct setup setup;
+    struct reader *reader;
+    const struct node *map;
+    struct device_config *device;
+    bool sound; /* its keys and its link were read without a problem */
+};
+
+/* NULL if not even its driver is known. Otherwise the caller frees it, problems or not. */
+struct device_config *device_reader_read(struct reader *reader, const struct node *name,
+                                         const struct node *map);
+/* Fills in the draft's points from the device's `points`, which may be NULL. */
+void points_reader_read(struct draft *draft, const struct node *points);
+/* Reports what two devices cannot both have. `map` is the later one's. */
+void sharing_check(struct reader *reader, const struct device_config *earlier,
+                   const struct device_config *later, const struct node *map);

@@ -1,0 +1,376 @@
+/* Reads a device's `points`. */
+#include "device_class.h"
+#include "device_reader.h"
+#include "point_id.h"
+#include "scaling.h"
+
+#include <math.h>
+#include <string.h>
+
+struct point_keys {
+    const char *name;
+    const char *label;
+    const char *unit;
+    const char *device_class;
+    bool has_scale;
+    struct scale scale;
+    int64_t decimals;
+    double deadband;
+    double min;
+    double max;
+    bool invert;
+    bool writable;
+    bool momentary;
+};
+
+#define KEY(field) offsetof(struct point_keys, field)
+static const struct option scale_options[] = {
+    {"raw", OPTION_PAIR, KEY(scale.raw), .min = -1e100, .max = 1e100},
+    {"to", OPTION_PAIR, KEY(scale.to), .required = true, .min = -1e100, .max = 1e100},
+    {0},
+};
+static const struct option point_options[] = {
+    {"name", OPTION_TEXT, KEY(name)},
+    {"label", OPTION_TEXT, KEY(label), .min = 1, .max = 255},
+    {"unit", OPTION_TEXT, KEY(unit), .min = 1, .max = 32},
+    {"device_class", OPTION_TEXT, KEY(device_class), .min = 1, .max = 64},
+    {"scale", OPTION_GROUP, KEY(has_scale), .children = scale_options},
+    {"decimals", OPTION_INTEGER, KEY(decimals), .min = 0, .max = 12},
+    {"deadband", OPTION_NUMBER, KEY(deadband), .fallback = "0", .min = 0, .max = 1e15},
+    {"min", OPTION_NUMBER, KEY(min)},
+    {"max", OPTION_NUMBER, KEY(max)},
+    {"invert", OPTION_BOOL, KEY(invert)},
+    {"writable", OPTION_BOOL, KEY(writable)},
+    {"momentary", OPTION_BOOL, KEY(momentary)},
+    {0},
+};
+
+/* One line of `points`, or one kind of the default set. */
+struct entry {
+    struct draft *draft;
+    struct point_range range;
+    struct position at;
+    const struct node *map; /* NULL: no settings */
+    bool named;             /* the config names it, so it must exist */
+    bool sound;
+    struct point_keys keys;
+    void *options;
+};
+
+static void refuse(const struct entry *entry, const char *key, const char *why)
+{
+    problems_add(&entry->draft->reader->problems, reader_locate(entry->map, key), "%s %s", key, why);
+}
+
+static void check_keys_fit(const struct entry *entry, const struct point_shape *shape)
+{
+    static const char *const numeric[] = {"unit", "scale", "decimals", "deadband", "min", "max"};
+    for (size_t i = 0; shape->type != VALUE_NUMBER && i < COUNT_OF(numeric); i++) {
+        if (tree_find(entry->map, numeric[i]))
+            refuse(entry, numeric[i],
+                   shape->type == VALUE_BOOL ? "is for numbers, and this point is a boolean"
+                                             : "is for numbers, and this point is text");
+    }
+    if (entry->keys.invert && shape->type != VALUE_BOOL)
+        refuse(entry, "invert", "is for booleans; a number is turned round with scale");
+    if (shape->flags & POINT_WRITABLE)
+        return;
+    if (entry->keys.writable)
+        refuse(entry, "writable", "cannot be true: the device takes no writes to this point");
+    if (entry->keys.momentary)
+        refuse(entry, "momentary", "is for outputs, and the device takes no writes to this point");
+}
+
+static void apply_scale(const struct entry *entry, struct point_settings *settings)
+{
+    struct point_shape *shape = &settings->shape;
+    if (entry->keys.has_scale) {
+        shape->scale = entry->keys.scale;
+        shape->unit = NULL;
+        shape->device_class = NULL;
+        if (isnan(shape->scale.raw[0])) {
+            shape->scale.raw[0] = shape->min;
+            shape->scale.raw[1] = shape->max;
+        }
+        if (shape->scale.raw[0] == shape->scale.raw[1] || shape->scale.to[0] == shape->scale.to[1])
+            refuse(entry, "scale", "needs two different numbers in raw, and two in to");
+    }
+    settings->scaled = shape->scale.raw[0] != shape->scale.raw[1];
+}
+
+static void apply_limits(const struct entry *entry, struct point_settings *settings)
+{
+    const struct point_shape *shape = &settings->shape;
+    bool bounded = shape->min != 0 || shape->max != 0;
+    double a = bounded ? scaling_to_published(settings, shape->min) : -INFINITY;
+    double b = bounded ? scaling_to_published(settings, shape->max) : INFINITY;
+    /* fmin() and fmax() pass over the NAN of a key that was left out. */
+    settings->min = fmax(fmin(a, b), entry->keys.min);
+    settings->max = fmin(fmax(a, b), entry->keys.max);
+    if (settings->min <= settings->max)
+        return;
+    struct builder why = BUILDER(200);
+    builder_printf(&why, "leaves nothing to write: min must not exceed max, within %.15g to %.15g",
+                   fmin(a, b), fmax(a, b));
+    refuse(entry, isnan(entry->keys.min) ? "max" : "min", builder_text(&why));
+}
+
+static void apply_keys(const struct entry *entry, struct point_settings *settings)
+{
+    const struct point_keys *keys = &entry->keys;
+    struct point_shape *shape = &settings->shape;
+    check_keys_fit(entry, shape);
+    settings->label = keys->label;
+    settings->deadband = keys->deadband;
+    settings->decimals = keys->decimals >= 0 ? (int)keys->decimals : -1;
+    settings->invert = keys->invert;
+    settings->momentary = keys->momentary;
+    settings->permitted =
+        tree_find(entry->map, "writable") ? keys->writable : entry->draft->setup.writable;
+    if (shape->type == VALUE_NUMBER) {
+        apply_scale(entry, settings);
+        apply_limits(entry, settings);
+    }
+    if (keys->unit) {
+        /* The driver's class goes with the driver's unit. */
+        if (!shape->unit || strcmp(shape->unit, keys->unit) != 0)
+            shape->device_class = NULL;
+        shape->unit = keys->unit;
+    }
+    if (!keys->device_class)
+        return;
+    shape->device_class = keys->device_class;
+    struct builder problem = BUILDER(1200);
+    if (!device_class_check(settings, &problem))
+        problems_add(&entry->draft->reader->problems, reader_locate(entry->map, "device_class"),
+                     "%s", builder_text(&problem));
+}
+
+static void check_settings(const struct entry *entry, const struct option *table,
+                           const struct point_settings *settings)
+{
+    for (const struct option *option = table; option && option->name; option++) {
+        if (option->type != OPTION_SETTING)
+            continue;
+        double value = *(const double *)((const char *)settings->options + option->offset);
+        struct builder why = BUILDER(200);
+        union value raw;
+        if (!isnan(value) && !scaling_prepare_write(settings, value, &raw, &why))
+            refuse(entry, option->name, builder_text(&why));
+    }
+}
+
+/* NULL, or why this device has no such point. */
+static const char *resolve(const struct entry *entry, struct point_id id,
+                           struct point_settings *settings)
+{
+    struct draft *draft = entry->draft;
+    const struct driver *driver = draft->device->driver;
+    const struct point_kind *kind = &driver->points[id.kind];
+    if (kind->needs & ~draft->setup.offers)
+        return draft->setup.limits;
+    settings->shape = kind->shape;
+    if (!draft->sound || !entry->sound)
+        return NULL;
+    void *options = NULL;
+    if (kind->options_size) {
+        options = arena_alloc(draft->reader->arena, kind->options_size);
+        memcpy(options, entry->options, kind->options_size);
+    }
+    settings->options = options;
+    const char *absent =
+        driver->shape ? driver->shape(&draft->setup, id, options, &settings->shape) : NULL;
+    if (absent)
+        return absent;
+    apply_keys(entry, settings);
+    if (options)
+        check_settings(entry, kind->options, settings);
+    return NULL;
+}
+
+static void store(const struct entry *entry, struct point_id id,
+                  const struct point_settings *settings)
+{
+    struct device_config *device = entry->draft->device;
+    size_t count = device->point_count++;
+    if ((count & (count - 1)) == 0) /* full at each power of two */
+        device->points = alloc_resize(device->points, (2 * count + 1) * sizeof *device->points);
+    const struct point_settings *shared = count ? device->points[count - 1].settings : NULL;
+    /* Compared as bytes: at worst, equal settings are not shared. */
+    if (!shared || !bytes_equal((struct bytes){(const uint8_t *)shared, sizeof *shared},
+                                (struct bytes){(const uint8_t *)settings, sizeof *settings}))
+        shared = memcpy(arena_alloc(&device->arena, sizeof *shared), settings, sizeof *shared);
+
+    char text[POINT_ID_SIZE];
+    const char *name = entry->keys.name;
+    if (!name)
+        name = arena_text(&device->arena, point_id_format(device->driver, id, text));
+    device->points[count] = (struct point_config){name, shared, id};
+    device->slots[id.kind][id.index] = (uint16_t)(count + 1);
+}
+
+/* False if the rest of its range is to be left out. */
+static bool add_point(const struct entry *entry, struct point_id id, bool defaults_only)
+{
+    struct reader *reader = entry->draft->reader;
+    struct device_config *device = entry->draft->device;
+    char text[POINT_ID_SIZE];
+    struct point_settings settings;
+    memset(&settings, 0, sizeof settings);
+    const char *absent = resolve(entry, id, &settings);
+    if (absent && entry->named)
+        problems_add(&reader->problems, entry->at, "%s is not available: %s",
+                     point_id_format(device->driver, id, text), absent);
+    if (absent || (defaults_only && !(settings.shape.flags & POINT_DEFAULT)))
+        return !entry->named;
+
+    if (!device->slots[id.kind])
+        device->slots[id.kind] = arena_alloc(
+            &device->arena, (device->driver->points[id.kind].count + 1U) * sizeof(uint16_t));
+    if (device->slots[id.kind][id.index]) {
+        problems_add(&reader->problems, entry->at, "%s is listed twice: ranges must not overlap",
+                     point_id_format(device->driver, id, text));
+        return false;
+    }
+    if (++reader->point_count == CONFIG_MAX_POINTS + 1)
+        problems_add(&reader->problems, entry->at, "too many points: the limit is 1,000,000");
+    store(entry, id, &settings);
+    return true;
+}
+
+static void add_entry(struct entry *entry, bool defaults_only)
+{
+    struct reader *reader = entry->draft->reader;
+    const struct point_kind *kind = &entry->draft->device->driver->points[entry->range.first.kind];
+    size_t raised = reader->problems.raised;
+    entry->options = alloc_zeroed(kind->options_size);
+    reader_read(reader, entry->map, "a point",
+                (struct section[]){
+                    {point_options, &entry->keys}, {kind->options, entry->options}, {0}});
+    entry->sound = reader->problems.raised == raised;
+    if (entry->keys.name && entry->range.last != entry->range.first.index) {
+        refuse(entry, "name", "cannot be given to a range: list its points one by one");
+        entry->keys.name = NULL;
+    } else if (entry->keys.name) {
+        reader_check_name(reader, reader_locate(entry->map, "name"), entry->keys.name);
+    }
+    struct point_id id = entry->range.first;
+    while (id.index <= entry->range.last && add_point(entry, id, defaults_only))
+        id.index++;
+    free(entry->options);
+}
+
+static void add_kinds(struct draft *draft, bool defaults_only)
+{
+    const struct driver *driver = draft->device->driver;
+    for (const struct point_kind *kind = driver->points; kind && kind->prefix; kind++) {
+        struct entry entry = {
+            .draft = draft, .range = point_range_of_kind(driver, kind), .at = draft->map->at};
+        add_entry(&entry, defaults_only);
+    }
+}
+
+static void refuse_id(struct draft *draft, const struct node *key)
+{
+    const struct driver *driver = draft->device->driver;
+    struct suggestion suggestion = {.wrong = key->text};
+    struct builder family = BUILDER(100);
+    for (const struct point_kind *kind = driver->points; kind && kind->prefix; kind++) {
+        struct point_range range = point_range_of_kind(driver, kind);
+        size_t before = suggestion.nearest[0] ? suggestion.distance : SIZE_MAX;
+        char text[POINT_ID_SIZE];
+        for (struct point_id id = range.first; id.index <= range.last; id.index++)
+            suggestion_consider(&suggestion, point_id_format(driver, id, text));
+        if (suggestion.distance < before) {
+            family.size = 0;
+            point_range_format(driver, range, &family);
+        }
+    }
+    problems_add(&draft->reader->problems, key->at,
+                 "unknown point \"%.64s\"%s; did you mean \"%s\", of %s? \"field2mqtt drivers %s\" "
+                 "lists them all",
+                 key->text, problems_hint(key->text), suggestion.nearest, builder_text(&family),
+                 driver->name);
+}
+
+static void add_named(struct draft *draft, const struct node *key, const struct node *map)
+{
+    struct entry entry = {.draft = draft, .at = key->at, .map = map, .named = true};
+    if (problems_overflowed(&draft->reader->problems))
+        return;
+    if (point_range_parse(draft->device->driver, key->text, &entry.range))
+        add_entry(&entry, false);
+    else
+        refuse_id(draft, key);
+}
+
+static void add_listed(struct draft *draft, const struct node *node)
+{
+    if (node->kind == NODE_SCALAR)
+        add_named(draft, node, NULL);
+    for (size_t i = 0; i < node->count; i++) {
+        if (node->kind == NODE_LIST)
+            add_listed(draft, node->items[i]);
+        else
+            add_named(draft, tree_key(node, i), tree_value(node, i));
+    }
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+/* Where `name` is last given to a point. */
+static void locate_name(const struct node *node, const char *name, struct position *at)
+{
+    for (size_t i = 0; i < node->count; i++) {
+        if (node->kind == NODE_LIST) {
+            locate_name(node->items[i], name, at);
+            continue;
+        }
+        const struct node *given = tree_find(tree_value(node, i), "name");
+        if (given && given->kind == NODE_SCALAR && strcmp(given->text, name) == 0)
+            *at = given->at;
+    }
+}
+
+static void check_names_differ(struct draft *draft, const struct node *points)
+{
+    const struct device_config *device = draft->device;
+    const char **names = alloc_zeroed(device->point_count * sizeof *names);
+    for (size_t i = 0; i < device->point_count; i++)
+        names[i] = device->points[i].name;
+    qsort(names, device->point_count, sizeof *names, compare_names);
+    for (size_t i = 1; i < device->point_count; i++) {
+        if (strcmp(names[i - 1], names[i]) != 0 || problems_overflowed(&draft->reader->problems))
+            continue;
+        struct position at = points->at;
+        locate_name(points, names[i], &at);
+        problems_add(&draft->reader->problems, at,
+                     "two points are named \"%.64s\": each needs its own topic", names[i]);
+    }
+    free(names);
+}
+
+void points_reader_read(struct draft *draft, const struct node *points)
+{
+    struct device_config *device = draft->device;
+    size_t kinds = 0;
+    while (device->driver->points && device->driver->points[kinds].prefix)
+        kinds++;
+    device->slots = arena_alloc(&device->arena, kinds * sizeof *device->slots);
+
+    if (!points) {
+        add_kinds(draft, true);
+    } else if (tree_is_empty(points)) {
+        problems_add(&draft->reader->problems, points->at,
+                     "points is empty: list them below it, write all or [], or leave the key out");
+    } else if (points->kind == NODE_SCALAR && strcasecmp(points->text, "all") == 0) {
+        add_kinds(draft, false);
+    } else {
+        add_listed(draft, points);
+        check_names_differ(draft, points);
+    }
+    device->points = alloc_resize(device->points, device->point_count * sizeof *device->points);
+}

@@ -1,0 +1,32 @@
+/* Reads the maps of a YAML tree into structs, by option tables. */
+#pragma once
+
+#include "config.h"
+#include "tree.h"
+
+struct reader {
+    const struct config_context *context;
+    struct problems problems;
+    const char *folder;   /* of the config file, absolute */
+    struct arena *arena;  /* where stored values live */
+    uint64_t secret_hash; /* of the secret files read, for fingerprints */
+    bool skip_secret_files;
+    size_t point_count; /* so far, of all devices */
+};
+
+/* One of the tables that share a map. A list of them ends with a zeroed row. */
+struct section {
+    const struct option *table;
+    void *target;
+};
+
+/* Sets the defaults, then stores what `map` gives, and reports what is unknown, wrong or missing.
+ * `map` may be NULL or empty. `what` names it in messages. */
+void reader_read(struct reader *reader, const struct node *map, const char *what,
+                 const struct section *sections);
+/* In the arena: `path`, taken from the config's folder if it is relative. */
+const char *reader_path(struct reader *reader, const char *path);
+/* Where a key such as "events.listen" has its value, or the nearest map around it. */
+struct position reader_locate(const struct node *map, const char *key);
+/* Reports a name that cannot be a level of a topic. */
+bool reader_check_name(struct reader *reader, struct position at, const char *name);

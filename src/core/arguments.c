@@ -1,0 +1,94 @@
+/* An action's arguments, from JSON by its table. */
+#include "option_value.h"
+#include "payload.h"
+#include "report.h"
+
+static bool read_list(struct command *command, const struct option *option, const json_t *json,
+                      void *field)
+{
+    size_t count = json_array_size(json);
+    double *numbers = arena_alloc(&command->arena, count * sizeof *numbers);
+    int64_t *integers = arena_alloc(&command->arena, count * sizeof *integers);
+    for (size_t i = 0; i < count; i++) {
+        const json_t *item = json_array_get(json, i);
+        numbers[i] = json_is_true(item) ? 1 : json_number_value(item);
+        if (!(json_is_number(item) || json_is_boolean(item)) ||
+            !option_takes_number(option, numbers[i]))
+            return false;
+        if (option->type == OPTION_INTEGERS)
+            integers[i] = (int64_t)numbers[i];
+    }
+    if (option->type == OPTION_INTEGERS)
+        *(struct integer_list *)field = (struct integer_list){integers, count};
+    else
+        *(struct number_list *)field = (struct number_list){numbers, count};
+    return json_is_array(json);
+}
+
+static bool read_point(const struct device *dev, const char *text, struct point_id *id)
+{
+    const struct point *point = report_find_named(dev, text);
+    if (point)
+        *id = point->config->id;
+    return point ||
+           (point_id_parse(dev->config->driver, text, id) && dev_has_point(dev, id->kind, id->index));
+}
+
+static bool read_argument(struct command *command, const struct option *option, const json_t *json)
+{
+    void *field = (char *)command->arguments + option->offset;
+    const char *text = payload_text(json);
+    if (option->type == OPTION_INTEGERS || option->type == OPTION_NUMBERS)
+        return read_list(command, option, json, field);
+    if (option->type == OPTION_POINT)
+        return text && read_point(command->dev, text, field);
+
+    struct builder literal = BUILDER(32);
+    if (json_is_boolean(json) && option->type == OPTION_BOOL)
+        builder_printf(&literal, "%d", json_is_true(json));
+    else if (json_is_number(json) && option->type != OPTION_TEXT)
+        builder_printf(&literal, "%.17g", json_number_value(json));
+    else if (!text)
+        return false;
+    return option_store(option, arena_text(&command->arena, text ? text : builder_text(&literal)),
+                        command->arguments);
+}
+
+static enum status refuse(struct command *command, const struct option *option, const char *verb)
+{
+    struct builder allowed = BUILDER(MESSAGE_SIZE);
+    option_describe(option, &allowed);
+    return command_refuse(command, STATUS_BAD_VALUE, "\"%s\" %s %s", option->name, verb,
+                          builder_text(&allowed));
+}
+
+static enum status refuse_unknown(struct command *command, const char *key)
+{
+    struct builder names = BUILDER(MESSAGE_SIZE);
+    for (const struct option *option = command->action->arguments; option && option->name; option++)
+        builder_printf(&names, "%s, ", option->name);
+    return command_refuse(command, STATUS_BAD_VALUE,
+                          "unknown argument \"%.64s\": %s takes %sid and expires", key,
+                          command->action->name, builder_text(&names));
+}
+
+enum status arguments_read(struct command *command, json_t *object)
+{
+    const struct option *table = command->action->arguments;
+    command->arguments = arena_alloc(&command->arena, command->action->arguments_size);
+    option_set_defaults(table, command->arguments);
+    const char *key;
+    json_t *value;
+    json_object_foreach (object, key, value) {
+        const struct option *option = option_find(table, key);
+        if (!option)
+            return refuse_unknown(command, key);
+        if (!read_argument(command, option, value))
+            return refuse(command, option, "must be");
+    }
+    for (const struct option *option = table; option && option->name; option++) {
+        if (option->required && !json_object_get(object, option->name))
+            return refuse(command, option, "is missing: it must be");
+    }
+    return STATUS_OK;
+}

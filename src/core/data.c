@@ -1,0 +1,68 @@
+/* Drivers build JSON through `struct data`, which is a json_t by another name. */
+#include "command.h"
+#include "report.h"
+#include "text.h"
+
+static struct data *put(struct data *data, const char *key, json_t *value)
+{
+    json_t *container = (json_t *)data;
+    int failed = key ? json_object_set_new(container, key, value)
+                     : json_array_append_new(container, value);
+    return failed ? NULL : (struct data *)value;
+}
+
+void data_bool(struct data *data, const char *key, bool value)
+{
+    put(data, key, json_boolean(value));
+}
+
+void data_number(struct data *data, const char *key, double value)
+{
+    put(data, key, point_number_json(value));
+}
+
+void data_bytes(struct data *data, const char *key, struct bytes value)
+{
+    char *text = text_repair(value);
+    put(data, key, json_string_nocheck(text));
+    free(text);
+}
+
+void data_text(struct data *data, const char *key, const char *value)
+{
+    data_bytes(data, key, bytes_of(value));
+}
+
+struct data *data_object(struct data *data, const char *key)
+{
+    return put(data, key, json_object());
+}
+
+struct data *data_list(struct data *data, const char *key)
+{
+    return put(data, key, json_array());
+}
+
+struct data *dev_info(struct device *dev)
+{
+    dev->identity_touched = true;
+    return (struct data *)dev->view.identity;
+}
+
+struct data *dev_result(struct device *dev)
+{
+    struct command *command = command_running(dev);
+    return command ? (struct data *)command->data : NULL;
+}
+
+void dev_data_point(struct device *dev, struct data *data, struct point_id id, union value raw)
+{
+    const struct point *point = report_find(dev, id.kind, id.index);
+    if (!point)
+        return;
+    const struct point_settings *settings = point->config->settings;
+    if (settings->shape.type == VALUE_TEXT)
+        data_text(data, point->config->name, raw.text);
+    else
+        put(data, point->config->name, point_json(settings, point_publish_form(settings, raw)));
+}

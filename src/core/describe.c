@@ -1,0 +1,90 @@
+/* Devices and the gateway as JSON: `info` and `stats`. */
+#include "clock.h"
+#include "core.h"
+#include "option_value.h"
+
+static json_t *describe_action(const struct device_config *config, const struct action *action)
+{
+    json_t *arguments = json_array();
+    for (const struct option *option = action->arguments; option && option->name; option++) {
+        struct builder allowed = BUILDER(2000);
+        option_describe(option, &allowed);
+        json_array_append_new(arguments,
+                              json_pack("{ss sb ss}", "name", option->name, "required",
+                                        option->required, "takes", builder_text(&allowed)));
+    }
+    return json_pack("{ss sb sb sb so}", "name", action->name, "changes",
+                     (action->flags & ACTION_CHANGES) != 0, "guarded",
+                     (action->flags & ACTION_GUARDED) == ACTION_GUARDED, "allowed",
+                     device_config_permits(config, action), "arguments", arguments);
+}
+
+json_t *device_describe(const struct device_view *device)
+{
+    const struct device_config *config = device->config;
+    const struct driver *driver = config->driver;
+    json_t *points = json_array();
+    for (size_t i = 0; i < config->point_count; i++)
+        json_array_append_new(points, point_describe(driver, &device->points[i]));
+    json_t *events = json_array();
+    for (const struct event_kind *kind = driver->events; kind && kind->name; kind++)
+        json_array_append_new(events, json_string(kind->name));
+    json_t *actions = json_array();
+    for (const struct action *action = driver->actions; action && action->name; action++) {
+        if (device_config_offers(config, action))
+            json_array_append_new(actions, describe_action(config, action));
+    }
+
+    json_t *info = json_pack("{ss ss* ss* ss*}", "driver", driver->name, "label", config->label,
+                             "manufacturer", driver->manufacturer, "model", driver->model);
+    json_object_update(info, device->identity);
+    json_object_set_new(info, "points", points);
+    json_object_set_new(info, "events", events);
+    json_object_set_new(info, "actions", actions);
+    return info;
+}
+
+json_t *device_stats_json(const struct device_view *device)
+{
+    const struct device_stats *stats = &device->stats;
+    const struct {
+        const char *name;
+        uint64_t count;
+    } counters[] = {
+        {"polls", stats->polls},
+        {"polls_skipped", stats->polls_skipped},
+        {"requests", stats->requests},
+        {"timeouts", stats->timeouts},
+        {"bad_frames", stats->bad_frames},
+        {"connects", stats->connects},
+        {"events", stats->events},
+        {"events_missed", stats->events_missed},
+        {"commands", stats->commands},
+        {"commands_failed", stats->commands_failed},
+    };
+    json_t *json = json_pack("{sb}", "online", device->online);
+    for (size_t i = 0; i < COUNT_OF(counters); i++)
+        json_object_set_new(json, counters[i].name, json_integer((json_int_t)counters[i].count));
+    json_object_set_new(json, "response_ms", point_number_json((double)stats->response_us / 1000));
+    return json;
+}
+
+json_t *gateway_stats(const struct gateway *gateway, bool devices)
+{
+    json_t *each = devices ? json_object() : NULL;
+    int online = 0;
+    for (size_t i = 0; i < gateway->device_count; i++) {
+        const struct device_view *device = &gateway->devices[i]->view;
+        online += device->online;
+        if (each)
+            json_object_set_new(each, device->config->name, device_stats_json(device));
+    }
+    json_t *stats = json_pack("{ss sI si si sI}", "version", FIELD2MQTT_VERSION, "uptime",
+                              (json_int_t)((clock_monotonic_ms() - gateway->started_ms) / 1000),
+                              "devices_online", online, "devices_total", (int)gateway->device_count,
+                              "strangers", (json_int_t)gateway->listeners.strangers);
+    TELL_OUTPUTS(gateway, add_stats, stats);
+    if (each)
+        json_object_set_new(stats, "devices", each);
+    return stats;
+}

@@ -1,0 +1,250 @@
+/* The devices as a whole: start, reload and stop. */
+#include "bus.h"
+#include "clock.h"
+#include "command.h"
+#include "device.h"
+#include "job.h"
+
+#include <string.h>
+
+enum {
+    SETTLE_PERIOD_MS = 5,
+    RELOAD_PATIENCE_MS = 3000,
+    STOP_PATIENCE_MS = 250,
+};
+
+static int compare_devices(const void *a, const void *b)
+{
+    return strcmp((*(struct device *const *)a)->config->name,
+                  (*(struct device *const *)b)->config->name);
+}
+
+static int compare_name(const void *name, const void *device)
+{
+    return strcmp(name, (*(struct device *const *)device)->config->name);
+}
+
+static struct device *find(const struct gateway *gateway, const char *name)
+{
+    struct device **found = bsearch(name, gateway->by_name, gateway->device_count,
+                                    sizeof *gateway->by_name, compare_name);
+    return found ? *found : NULL;
+}
+
+/* Takes the config and the list. */
+static void install(struct gateway *gateway, struct config *config, struct device **devices)
+{
+    size_t count = config->device_count;
+    free(gateway->devices);
+    config_free(gateway->config);
+    gateway->config = config;
+    gateway->devices = devices;
+    gateway->device_count = count;
+    gateway->by_name = alloc_resize(gateway->by_name, count * sizeof *devices);
+    for (size_t i = 0; i < count; i++) {
+        devices[i]->view.position = i;
+        gateway->by_name[i] = devices[i];
+    }
+    qsort(gateway->by_name, count, sizeof *devices, compare_devices);
+}
+
+static struct device_config *take_device(struct config *config, size_t position)
+{
+    struct device_config *taken = config->devices[position];
+    config->devices[position] = NULL;
+    return taken;
+}
+
+struct gateway *gateway_new(uv_loop_t *loop, struct config *config,
+                            const struct gateway_options *options)
+{
+    struct gateway *gateway = alloc_zeroed(sizeof *gateway);
+    gateway->loop = loop;
+    gateway->options = *options;
+    gateway->listeners.loop = loop;
+    gateway->started_ms = clock_monotonic_ms();
+    list_init(&gateway->outputs);
+    list_init(&gateway->buses);
+    list_init(&gateway->listeners.ports);
+    list_init(&gateway->safe_waiters);
+    uv_timer_init(loop, &gateway->settle_timer);
+    gateway->settle_timer.data = gateway;
+
+    struct device **devices = alloc_zeroed(config->device_count * sizeof *devices);
+    for (size_t i = 0; i < config->device_count; i++)
+        devices[i] = device_new(gateway, take_device(config, i));
+    install(gateway, config, devices);
+    return gateway;
+}
+
+void gateway_add_output(struct gateway *gateway, struct output *output)
+{
+    list_append(&gateway->outputs, &output->node);
+}
+
+static void kick_all(struct gateway *gateway)
+{
+    for (size_t i = 0; i < gateway->device_count; i++)
+        bus_kick(gateway->devices[i]->bus);
+}
+
+void gateway_start(struct gateway *gateway)
+{
+    for (size_t i = 0; i < gateway->device_count; i++)
+        device_start(gateway->devices[i]);
+    kick_all(gateway);
+}
+
+/* The running device that goes on under this config, with its connection; or NULL. */
+static struct device *find_heir(const struct gateway *gateway, const struct device_config *config)
+{
+    struct device *dev = find(gateway, config->name);
+    bool same = dev && dev->config->driver == config->driver &&
+                strcmp(dev->config->link.text, config->link.text) == 0;
+    return same ? dev : NULL;
+}
+
+static void apply_reload(struct gateway *gateway)
+{
+    struct config *config = gateway->next_config;
+    gateway->next_config = NULL;
+    struct device **devices = alloc_zeroed(config->device_count * sizeof *devices);
+    for (size_t i = 0; i < config->device_count; i++)
+        devices[i] = find_heir(gateway, config->devices[i]);
+    /* While jobs end, outputs still hear of the old devices. After that, of none until the end. */
+    for (size_t i = 0; i < gateway->device_count; i++) {
+        struct device *dev = gateway->devices[i];
+        if (!dev->held)
+            continue;
+        bus_abort(dev);
+        command_fail_waiting(dev, STATUS_EXPIRED, "the device's config was reloaded meanwhile");
+    }
+    for (size_t i = 0; i < config->device_count; i++) {
+        if (devices[i])
+            gateway->devices[devices[i]->view.position] = NULL;
+    }
+    for (size_t i = 0; i < gateway->device_count; i++) {
+        if (gateway->devices[i])
+            device_remove(gateway->devices[i]);
+    }
+
+    for (size_t i = 0; i < config->device_count; i++) {
+        if (!devices[i])
+            devices[i] = device_new(gateway, take_device(config, i));
+    }
+    install(gateway, config, devices);
+    for (size_t i = 0; i < config->device_count; i++) {
+        if (!devices[i]->bus)
+            device_start(devices[i]);
+        else if (devices[i]->held)
+            device_reconfigure(devices[i], take_device(config, i));
+        devices[i]->held = false;
+        device_config_free(take_device(config, i));
+    }
+    list_for_each (node, &gateway->outputs) {
+        struct output *output = CONTAINER_OF(node, struct output, node);
+        if (output->reloaded)
+            output->reloaded(output);
+    }
+    log_info("config reloaded: %zu devices", gateway->device_count);
+    kick_all(gateway);
+}
+
+static void apply_stop(struct gateway *gateway)
+{
+    uv_close((uv_handle_t *)&gateway->settle_timer, NULL);
+    for (size_t i = 0; i < gateway->device_count; i++) {
+        if (gateway->devices[i]->bus)
+            device_stop(gateway->devices[i]);
+    }
+    while (!list_empty(&gateway->outputs)) {
+        struct output *output = CONTAINER_OF(gateway->outputs.previous, struct output, node);
+        list_remove(&output->node);
+        if (output->stop)
+            output->stop(output);
+    }
+}
+
+static void settle(uv_timer_t *timer)
+{
+    struct gateway *gateway = timer->data;
+    bool patient = clock_monotonic_ms() < gateway->settle_deadline_ms;
+    for (size_t i = 0; patient && i < gateway->device_count; i++) {
+        const struct device *dev = gateway->devices[i];
+        if (dev->held && dev->bus && job_is_working(dev))
+            return;
+    }
+    uv_timer_stop(timer);
+    if (gateway->stopping)
+        apply_stop(gateway);
+    else
+        apply_reload(gateway);
+}
+
+static void hold_all(struct gateway *gateway, int64_t patience_ms)
+{
+    for (size_t i = 0; i < gateway->device_count; i++)
+        gateway->devices[i]->held = true;
+    gateway->settle_deadline_ms = clock_monotonic_ms() + patience_ms;
+    uv_timer_start(&gateway->settle_timer, settle, 0, SETTLE_PERIOD_MS);
+}
+
+void gateway_reload(struct gateway *gateway, struct config *config)
+{
+    config_free(gateway->next_config);
+    gateway->next_config = config;
+    if (gateway->stopping)
+        return;
+    hold_all(gateway, RELOAD_PATIENCE_MS);
+    for (size_t i = 0; i < config->device_count; i++) {
+        struct device *dev = find_heir(gateway, config->devices[i]);
+        if (dev && dev->config->fingerprint == config->devices[i]->fingerprint)
+            dev->held = false;
+    }
+}
+
+void gateway_stop(struct gateway *gateway)
+{
+    if (gateway->stopping)
+        return;
+    gateway->stopping = true;
+    hold_all(gateway, STOP_PATIENCE_MS);
+}
+
+void gateway_free(struct gateway *gateway)
+{
+    for (size_t i = 0; i < gateway->device_count; i++)
+        device_free(gateway->devices[i]);
+    free(gateway->devices);
+    free(gateway->by_name);
+    config_free(gateway->config);
+    config_free(gateway->next_config);
+    fiber_pool_free(&gateway->fibers);
+    free(gateway);
+}
+
+uv_loop_t *gateway_loop(const struct gateway *gateway)
+{
+    return gateway->loop;
+}
+
+const struct config *gateway_config(const struct gateway *gateway)
+{
+    return gateway->config;
+}
+
+size_t gateway_device_count(const struct gateway *gateway)
+{
+    return gateway->device_count;
+}
+
+const struct device_view *gateway_device(const struct gateway *gateway, size_t position)
+{
+    return &gateway->devices[position]->view;
+}
+
+const struct device_view *gateway_find_device(const struct gateway *gateway, const char *name)
+{
+    const struct device *dev = find(gateway, name);
+    return dev ? &dev->view : NULL;
+}

@@ -1,0 +1,59 @@
+#include "permit.h"
+
+#include "report.h"
+#include "scaling.h"
+
+#include <math.h>
+
+bool permit_set(const struct device *dev, const struct point *point, struct builder *why)
+{
+    const struct point_settings *settings = point->config->settings;
+    const char *name = point->config->name;
+    if (!(settings->shape.flags & POINT_WRITABLE))
+        builder_printf(why, "the device takes no writes to %s", name);
+    else if (!settings->permitted)
+        builder_printf(why, "%s is not writable: the config must say \"writable: true\"", name);
+    /* The direction of an offline device's port is not known, and the write fails anyway. */
+    else if (point->input && dev->view.online && dev->started)
+        builder_printf(why, "%s is on a port that the device has as an input", name);
+    return why->size == 0;
+}
+
+/* Only the user's own limits count here: a value outside the type's range is not being made. */
+static bool is_limited(const struct point_settings *settings)
+{
+    const struct point_shape *shape = &settings->shape;
+    if (shape->min == 0 && shape->max == 0)
+        return isfinite(settings->min) || isfinite(settings->max);
+    return !scaling_within_limits(settings, shape->min) ||
+           !scaling_within_limits(settings, shape->max);
+}
+
+enum status dev_permit(struct device *dev, unsigned kind, unsigned index, const union value *raw)
+{
+    const struct point *point = report_find(dev, kind, index);
+    if (!point)
+        return STATUS_OK;
+    const struct point_settings *settings = point->config->settings;
+    if (!settings->permitted)
+        return dev_fail(dev, STATUS_READ_ONLY, "it would touch %s, which is not writable",
+                        point->config->name);
+    if (!raw || settings->shape.type != VALUE_NUMBER || !is_limited(settings) ||
+        scaling_within_limits(settings, raw->number))
+        return STATUS_OK;
+    return dev_fail(dev, STATUS_BAD_VALUE, "it would make %s %.15g, which must be from %.15g to %.15g",
+                    point->config->name, scaling_to_published(settings, raw->number), settings->min,
+                    settings->max);
+}
+
+enum status dev_to_raw(struct device *dev, struct point_id id, double published, union value *raw)
+{
+    const struct point *point = report_find(dev, id.kind, id.index);
+    if (!point)
+        return dev_fail(dev, STATUS_UNKNOWN_POINT, "the point is not configured");
+    TRY(dev_permit(dev, id.kind, id.index, NULL));
+    struct builder why = BUILDER(MESSAGE_SIZE);
+    if (scaling_prepare_write(point->config->settings, published, raw, &why))
+        return STATUS_OK;
+    return dev_fail(dev, STATUS_BAD_VALUE, "%s %s", point->config->name, builder_text(&why));
+}

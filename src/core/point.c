@@ -1,0 +1,108 @@
+#include "point.h"
+
+#include "scaling.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#define LARGEST_EXACT 9007199254740992.0
+
+const char *quality_name(enum quality quality)
+{
+    static const char *const names[] = {"unread", "good", "stale", "bad"};
+    return names[quality];
+}
+
+bool point_writable(const struct point *point)
+{
+    const struct point_settings *settings = point->config->settings;
+    return (settings->shape.flags & POINT_WRITABLE) && settings->permitted && !point->input;
+}
+
+bool point_is_integer(const struct point_settings *settings)
+{
+    return settings->shape.type == VALUE_NUMBER &&
+           (settings->decimals == 0 || (settings->shape.step == 1 && !settings->scaled));
+}
+
+double point_step(const struct point_settings *settings)
+{
+    const struct scale *scale = &settings->shape.scale;
+    double step = settings->shape.step;
+    if (settings->scaled)
+        step *= fabs((scale->to[1] - scale->to[0]) / (scale->raw[1] - scale->raw[0]));
+    return settings->decimals < 0 ? step : fmax(step, pow(10, -settings->decimals));
+}
+
+const char *point_type_name(const struct point_settings *settings)
+{
+    if (settings->shape.type == VALUE_NUMBER)
+        return point_is_integer(settings) ? "integer" : "number";
+    return settings->shape.type == VALUE_BOOL ? "boolean" : "text";
+}
+
+/* The shortest decimal that is the same 32-bit float: 0.1, and not 0.100000001490116. */
+static double shortest_single(double number)
+{
+    for (int digits = 1; digits < 10; digits++) {
+        char text[32];
+        snprintf(text, sizeof text, "%.*g", digits, number);
+        if (strtof(text, NULL) == (float)number)
+            return strtod(text, NULL);
+    }
+    return number;
+}
+
+union value point_publish_form(const struct point_settings *settings, union value raw)
+{
+    if (settings->shape.type == VALUE_BOOL)
+        return (union value){.flag = raw.flag != settings->invert};
+    if (settings->shape.type == VALUE_TEXT)
+        return raw;
+    double number = settings->shape.flags & POINT_SINGLE ? shortest_single(raw.number) : raw.number;
+    number = scaling_to_published(settings, number);
+    if (settings->decimals >= 0) {
+        double factor = pow(10, settings->decimals);
+        if (fabs(number * factor) < LARGEST_EXACT)
+            number = round(number * factor) / factor;
+    }
+    return (union value){.number = number + 0.0}; /* never minus zero */
+}
+
+json_t *point_number_json(double number)
+{
+    if (!isfinite(number))
+        return json_null();
+    bool whole = number == floor(number) && fabs(number) <= LARGEST_EXACT;
+    return whole ? json_integer((json_int_t)number) : json_real(number);
+}
+
+json_t *point_json(const struct point_settings *settings, union value published)
+{
+    if (settings->shape.type == VALUE_NUMBER)
+        return point_number_json(published.number);
+    return settings->shape.type == VALUE_BOOL ? json_boolean(published.flag)
+                                              : json_string(published.text);
+}
+
+json_t *point_value_json(const struct point *point)
+{
+    bool known = point->quality == QUALITY_GOOD || point->quality == QUALITY_STALE;
+    return known ? point_json(point->config->settings, point->value) : json_null();
+}
+
+json_t *point_describe(const struct driver *driver, const struct point *point)
+{
+    const struct point_settings *settings = point->config->settings;
+    char id[POINT_ID_SIZE];
+    json_t *json =
+        json_pack("{ss ss ss* ss ss* sb}", "id", point_id_format(driver, point->config->id, id),
+                  "name", point->config->name, "label", settings->label, "type",
+                  point_type_name(settings), "unit", settings->shape.unit, "writable",
+                  point_writable(point));
+    if (point_writable(point) && settings->shape.type == VALUE_NUMBER) {
+        json_object_set_new(json, "min", point_number_json(settings->min));
+        json_object_set_new(json, "max", point_number_json(settings->max));
+    }
+    return json;
+}

@@ -1,0 +1,168 @@
+#include "schedule.h"
+
+#include "bus.h"
+#include "clock.h"
+#include "command.h"
+#include "device.h"
+#include "report.h"
+
+enum {
+    /* Devices whose turns fall into one slot share a wake-up of the process. */
+    SLOT_MS = 10,
+    RETRY_MS = 2000,
+    /* Dead units together get one part of their line's time, and the living this many. */
+    LIVING_SHARE = 6,
+    LONGEST_REST_MS = 300000,
+};
+
+static void tick(uv_timer_t *timer);
+
+static int64_t sooner(int64_t a, int64_t b)
+{
+    return a && (!b || a < b) ? a : b;
+}
+
+static bool has_come(int64_t at_ms, int64_t now_ms)
+{
+    return at_ms && at_ms <= now_ms;
+}
+
+static int64_t keepalive_at_ms(const struct device *dev)
+{
+    int64_t period_ms = dev->config->setup.keepalive_ms;
+    return period_ms && dev->view.online ? dev->schedule.last_request_ms + period_ms : 0;
+}
+
+static int64_t silent_at_ms(const struct device *dev)
+{
+    const struct setup *setup = &dev->config->setup;
+    bool watched = setup->passive && setup->silence_ms && !dev->known_offline;
+    return watched ? dev->schedule.last_heard_ms + setup->silence_ms : 0;
+}
+
+bool schedule_needs_keepalive(const struct device *dev)
+{
+    return has_come(keepalive_at_ms(dev), clock_monotonic_ms());
+}
+
+void schedule_update(struct device *dev)
+{
+    struct schedule *schedule = &dev->schedule;
+    int64_t now_ms = clock_monotonic_ms();
+    /* A keep-alive that is due already waits for the bus: look again a period later. */
+    int64_t keepalive_ms = keepalive_at_ms(dev);
+    if (has_come(keepalive_ms, now_ms) && (dev->bus->fiber || !bus_is_open(dev->bus)))
+        keepalive_ms = now_ms + dev->config->setup.keepalive_ms;
+    int64_t at_ms = sooner(sooner(schedule->poll_at_ms, schedule->retry_at_ms),
+                           sooner(schedule->republish_at_ms, keepalive_ms));
+    at_ms = sooner(at_ms, sooner(silent_at_ms(dev), command_next_deadline_ms(dev)));
+    /* The loop's own idea of now is what its timers count from. It runs a 0 again at once. */
+    int64_t wait_ms = at_ms - (int64_t)uv_now(schedule->timer.loop);
+    if (at_ms)
+        uv_timer_start(&schedule->timer, tick, wait_ms > 1 ? (uint64_t)wait_ms : 1, 0);
+}
+
+static void enqueue(struct device *dev)
+{
+    if (list_empty(&dev->due_node))
+        list_append(&dev->bus->due, &dev->due_node);
+}
+
+static void request_poll(struct device *dev, int64_t now_ms)
+{
+    if (dev->schedule.poll_due || !bus_is_open(dev->bus) || now_ms < dev->schedule.resting_until_ms)
+        return;
+    dev->schedule.poll_due = true;
+    dev->schedule.retry_at_ms = 0;
+    enqueue(dev);
+}
+
+static void take_turn(struct device *dev, int64_t now_ms)
+{
+    struct schedule *schedule = &dev->schedule;
+    int64_t period_ms = dev->config->setup.poll_ms;
+    int64_t overslept = (now_ms - schedule->poll_at_ms) / period_ms;
+    schedule->poll_at_ms += (overslept + 1) * period_ms;
+    if (dev->view.online)
+        dev->view.stats.polls_skipped += (uint64_t)overslept + schedule->poll_due;
+    request_poll(dev, now_ms);
+}
+
+static void tick(uv_timer_t *timer)
+{
+    struct device *dev = timer->data;
+    struct schedule *schedule = &dev->schedule;
+    int64_t now_ms = clock_monotonic_ms();
+    command_expire_waiting(dev, now_ms);
+    if (has_come(silent_at_ms(dev), now_ms))
+        device_go_offline(dev, "it has sent nothing for too long");
+    if (has_come(schedule->republish_at_ms, now_ms)) {
+        int64_t period_ms = dev->config->republish_ms;
+        schedule->republish_at_ms += ((now_ms - schedule->republish_at_ms) / period_ms + 1) * period_ms;
+        report_republish(dev);
+        device_end_batch(dev);
+    }
+    if (has_come(schedule->poll_at_ms, now_ms))
+        take_turn(dev, now_ms);
+    if (has_come(schedule->retry_at_ms, now_ms)) {
+        schedule->retry_at_ms = 0;
+        request_poll(dev, now_ms);
+    }
+    if (schedule_needs_keepalive(dev) && bus_is_open(dev->bus))
+        enqueue(dev);
+    bus_kick(dev->bus);
+    schedule_update(dev);
+}
+
+/* The device's first turn from `earliest_ms` on. Turns are spread over the period. */
+static int64_t first_turn_ms(const struct device *dev, int64_t earliest_ms)
+{
+    int64_t period_ms = dev->config->setup.poll_ms;
+    int64_t phase_ms = period_ms * (int64_t)dev->view.position / (int64_t)dev->gateway->device_count;
+    phase_ms -= phase_ms % SLOT_MS;
+    int64_t at_ms = earliest_ms - earliest_ms % period_ms + phase_ms;
+    return at_ms < earliest_ms ? at_ms + period_ms : at_ms;
+}
+
+void schedule_begin(struct device *dev)
+{
+    struct schedule *schedule = &dev->schedule;
+    const struct device_config *config = dev->config;
+    int64_t now_ms = clock_monotonic_ms();
+    schedule->poll_at_ms =
+        config->setup.passive ? 0 : first_turn_ms(dev, now_ms + config->setup.poll_ms / 2);
+    schedule->republish_at_ms = config->republish_ms ? now_ms + config->republish_ms : 0;
+    schedule->last_heard_ms = now_ms;
+    request_poll(dev, now_ms);
+    schedule_update(dev);
+}
+
+void schedule_retry(struct device *dev, int64_t delay_ms)
+{
+    dev->schedule.retry_at_ms = sooner(dev->schedule.retry_at_ms, clock_monotonic_ms() + delay_ms);
+    schedule_update(dev);
+}
+
+static int64_t rest_ms(const struct device *dev, int64_t took_ms)
+{
+    size_t dead = 0;
+    list_for_each (node, &dev->bus->devices)
+        dead += !CONTAINER_OF(node, struct device, bus_node)->view.online;
+    if (dev->view.online || dead == dev->bus->device_count)
+        return 0;
+    int64_t rest_ms = took_ms * LIVING_SHARE * (int64_t)dead;
+    return rest_ms < LONGEST_REST_MS ? rest_ms : LONGEST_REST_MS;
+}
+
+void schedule_poll_over(struct device *dev, bool succeeded, int64_t took_ms)
+{
+    dev->schedule.poll_due = false;
+    if (succeeded && dev->started) {
+        schedule_update(dev);
+        return;
+    }
+    /* Under a slow poll, neither a fault nor its end should take periods to show. */
+    int64_t resting_ms = dev->known_offline ? rest_ms(dev, took_ms) : 0;
+    dev->schedule.resting_until_ms = clock_monotonic_ms() + resting_ms;
+    schedule_retry(dev, resting_ms + (succeeded ? 100 : RETRY_MS));
+}
