@@ -33,12 +33,20 @@ subdir('src/base')
 subdir('src/driver')
 subdir('drivers')
 layers = [drivers_dep]
-foreach layer : ['link', 'config', 'core', 'spool', 'mqtt', 'homeassistant', 'sparkplug', 'http', 'cli']
+foreach layer : ['link', 'config', 'core', 'spool', 'mqtt', 'homeassistant', 'sparkplug', 'http']
   if fs.exists('src' / layer / 'meson.build')
     subdir('src' / layer)
     layers += get_variable(layer + '_dep')
   endif
 endforeach
+
+if fs.exists('src/mqtt/meson.build')
+subdir('src/cli')
+executable('field2mqtt', 'src/main.c', dependencies: cli_dep, install: true)
+endif
+if fs.exists('dist/meson.build')
+  subdir('dist')
+endif
 
 if get_option('tests')
   subdir('tests/unit')

@@ -46,7 +46,9 @@ static bool read_argument(struct command *command, const struct option *option, 
     struct builder literal = BUILDER(32);
     if (json_is_boolean(json) && option->type == OPTION_BOOL)
         builder_printf(&literal, "%d", json_is_true(json));
-    else if (json_is_number(json) && option->type != OPTION_TEXT)
+    else if (json_is_integer(json))
+ builder_printf(&literal, "%" JSON_INTEGER_FORMAT, json_integer_value(json));
+ else if (json_is_real(json) && option->type != OPTION_TEXT) /* 1.50 would become "1.5" */
         builder_printf(&literal, "%.17g", json_number_value(json));
     else if (!text)
         return false;

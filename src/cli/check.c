@@ -1,0 +1,119 @@
+/* field2mqtt check */
+#include "cli.h"
+#include "point.h"
+#include "table.h"
+
+#include <math.h>
+#include <stdio.h>
+
+static void describe_details(const struct point_settings *settings, bool writable,
+                             struct builder *details)
+{
+    const struct scale *scale = &settings->shape.scale;
+    if (settings->label)
+        builder_printf(details, "; \"%s\"", settings->label);
+    if (settings->scaled)
+        builder_printf(details, "; %.15g..%.15g as %.15g..%.15g", scale->raw[0], scale->raw[1],
+                       scale->to[0], scale->to[1]);
+    if (settings->decimals >= 0)
+        builder_printf(details, "; %d decimals", settings->decimals);
+    if (settings->deadband > 0)
+        builder_printf(details, "; deadband %.15g", settings->deadband);
+    if (writable && settings->shape.type == VALUE_NUMBER &&
+        (isfinite(settings->min) || isfinite(settings->max)))
+        builder_printf(details, "; takes %.15g..%.15g", settings->min, settings->max);
+    builder_printf(details, "%s%s", settings->invert ? "; inverted" : "",
+                   settings->momentary ? "; momentary" : "");
+    if (settings->shape.device_class)
+        builder_printf(details, "; class %s", settings->shape.device_class);
+}
+
+static void print_points(const char *base_topic, const struct device_config *device)
+{
+    struct table table = {.columns = 6};
+    for (size_t i = 0; i < device->point_count; i++) {
+        const struct point_config *point = &device->points[i];
+        const struct point_settings *settings = point->settings;
+        bool writable = point_writable(&(struct point){.config = point});
+        bool switched = settings->shape.flags & POINT_SWITCHED;
+        char id[POINT_ID_SIZE];
+        struct builder details = BUILDER(600);
+        describe_details(settings, writable, &details);
+        table_add(&table, "%s", point_id_format(device->driver, point->id, id));
+        table_add(&table, "%s/%s/state/%s", base_topic, device->name, point->name);
+        table_add(&table, "%s", point_type_name(settings));
+        table_add(&table, "%s", settings->shape.unit ? settings->shape.unit : "-");
+        table_add(&table, "%s", !writable ? "read" : switched ? "read/write if output" : "read/write");
+        table_add(&table, "%s", builder_text(&details) + (details.size ? 2 : 0));
+    }
+    table_print(&table);
+}
+
+static void print_device(const char *base_topic, const struct device_config *device)
+{
+    printf("\n%s: %s\n", device->name, device->driver->name);
+    struct table table = {.columns = 1};
+    if (device->label)
+        table_add(&table, "label: %s", device->label);
+    if (device->link.kind != LINK_NONE)
+        table_add(&table, "link: %s", device->link.text);
+    if (device->setup.address)
+        table_add(&table, "address: %d", device->setup.address);
+    if (device->setup.listen)
+        table_add(&table, "events: on %s from %s", device->setup.listen,
+                  device_config_sender(device).endpoint.host);
+    if (!device->setup.passive)
+        table_add(&table, "poll: %lld ms, timeout: %lld ms", (long long)device->setup.poll_ms,
+                  (long long)device->timeout_ms);
+    struct builder actions = BUILDER(1000);
+    for (const struct action *action = device->driver->actions; action && action->name; action++) {
+        if (device_config_permits(device, action))
+            builder_printf(&actions, "%s%s", actions.size ? ", " : "", action->name);
+    }
+    if (actions.size)
+        table_add(&table, "actions: %s", builder_text(&actions));
+    table_print(&table);
+    print_points(base_topic, device);
+}
+
+static void print_outputs(const struct config *config)
+{
+    const struct mqtt_config *mqtt = &config->mqtt;
+    struct table table = {.columns = 1};
+    puts("gateway:");
+    for (size_t i = 0; i < mqtt->url_count; i++)
+        table_add(&table, "broker: %s (MQTT %s)", mqtt->urls[i].text,
+                  mqtt->version == MQTT_5 ? "5" : "3.1.1");
+    table_add(&table, "client id: %s", mqtt->client_id);
+    if (mqtt->username)
+        table_add(&table, "login: %s, %s a password", mqtt->username,
+                  mqtt->password ? "with" : "without");
+    table_add(&table, "state: %s, at most %lld KiB", config->state_dir,
+              (long long)config->spool_max_size / 1024);
+    if (config->homeassistant.enabled)
+        table_add(&table, "Home Assistant: %s/", config->homeassistant.discovery_prefix);
+    if (config->sparkplug.enabled)
+        table_add(&table, "Sparkplug: group %s, node %s", config->sparkplug.group,
+                  config->sparkplug.node);
+    if (config->http_listen)
+        table_add(&table, "status page: http://%s/", config->http_listen);
+    table_print(&table);
+}
+
+int cli_check(const struct invocation *invocation)
+{
+    struct config_context context = cli_config_context();
+    struct config *config = config_load(invocation->config_path, &context);
+    if (!config)
+        return EXIT_USAGE;
+    print_outputs(config);
+    size_t points = 0;
+    for (size_t i = 0; i < config->device_count; i++) {
+        print_device(config->mqtt.base_topic, config->devices[i]);
+        points += config->devices[i]->point_count;
+    }
+    printf("\nThe config is valid: %zu device%s, %zu point%s.\n", config->device_count,
+           config->device_count == 1 ? "" : "s", points, points == 1 ? "" : "s");
+    config_free(config);
+    return EXIT_DONE;
+}

@@ -1,0 +1,208 @@
+#include "cli.h"
+
+#include "drivers.h"
+#include "problems.h"
+#include "text.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static const char usage[] =
+    "Usage:\n"
+    "  field2mqtt run     [-c FILE] [--log-level LEVEL] [--trace DEVICE]...\n"
+    "  field2mqtt check   [-c FILE]\n"
+    "  field2mqtt probe   (-c FILE DEVICE | DRIVER LINK [KEY=VALUE]...)\n"
+    "                     [--watch] [--trace] [--json] [--consume]\n"
+    "  field2mqtt drivers [DRIVER]\n"
+    "  field2mqtt --help | --version\n"
+    "\n"
+    "  run       Bridges the devices to MQTT. SIGHUP reloads; SIGTERM and SIGINT stop.\n"
+    "  check     Checks the config and prints it as resolved. Opens no link.\n"
+    "  probe     Reads one device, with no broker. Never writes.\n"
+    "  drivers   Lists each driver's options, points, events and actions.\n"
+    "\n"
+    "  -c, --config FILE   Default: " DEFAULT_CONFIG "\n"
+    "  --log-level LEVEL   error, warning, info (the default) or debug\n"
+    "  --trace             Logs every frame; for run, those of DEVICE\n"
+    "  --watch             Goes on, and prints each change and event\n"
+    "  --json              Prints JSON, one object a line\n"
+    "  --consume           Allows reads that use data up, and acknowledges events\n"
+    "  KEY=VALUE           A key of a device, such as units=4 or points=all\n"
+    "\n"
+    "Exit status: 0 success, 1 failure at run time, 2 bad usage or config.\n";
+
+static const struct subcommand {
+    const char *name;
+    int (*run)(const struct invocation *invocation);
+    const char *flags[6];
+    size_t most_operands;
+} subcommands[] = {
+    {"run", cli_run, {"--config", "--log-level", "--trace"}, 0},
+    {"check", cli_check, {"--config"}, 0},
+    {"probe", cli_probe, {"--config", "--watch", "--trace", "--json", "--consume"}, SIZE_MAX},
+    {"drivers", cli_drivers, {0}, 1},
+};
+
+int cli_refuse(const char *format, ...)
+{
+    char message[1000];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    struct builder line = BUILDER(2000);
+    text_show_line(bytes_of(message), &line);
+    fprintf(stderr, "field2mqtt: %s\n", builder_text(&line));
+    return EXIT_USAGE;
+}
+
+static void print_error(const char *line)
+{
+    fprintf(stderr, "%s\n", line);
+}
+
+struct config_context cli_config_context(void)
+{
+    struct config_context context = {.drivers = all_drivers, .report = print_error};
+#ifdef HAVE_HTTP
+    context.has_http = true;
+#endif
+#ifdef HAVE_SPARKPLUG
+    context.has_sparkplug = true;
+#endif
+    return context;
+}
+
+const struct driver *cli_find_driver(const char *name)
+{
+    struct suggestion suggestion = {.wrong = name};
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        if (strcmp((*driver)->name, name) == 0)
+            return *driver;
+        suggestion_consider(&suggestion, (*driver)->name);
+    }
+    cli_refuse("unknown driver \"%s\"; did you mean \"%s\"? \"field2mqtt drivers\" lists them", name,
+               suggestion.nearest);
+    return NULL;
+}
+
+struct device_config *cli_find_device(const struct config *config, const char *name)
+{
+    struct suggestion suggestion = {.wrong = name};
+    for (size_t i = 0; i < config->device_count; i++) {
+        if (strcmp(config->devices[i]->name, name) == 0)
+            return config->devices[i];
+        suggestion_consider(&suggestion, config->devices[i]->name);
+    }
+    if (config->device_count)
+        cli_refuse("the config has no device \"%s\"; did you mean \"%s\"?", name, suggestion.nearest);
+    else
+        cli_refuse("the config has no devices");
+    return NULL;
+}
+
+static int set_log_level(struct invocation *invocation, const char *name)
+{
+    static const char *const names[] = {"error", "warning", "info", "debug"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (strcmp(name, names[i]) == 0 || (i == LOG_LEVEL_WARNING && strcmp(name, "warn") == 0)) {
+            invocation->log_level = (enum log_level)i;
+            return EXIT_DONE;
+        }
+    }
+    return cli_refuse("unknown log level \"%s\": it is error, warning, info or debug", name);
+}
+
+static bool *find_switch(struct invocation *invocation, const struct subcommand *subcommand,
+                         struct bytes flag)
+{
+    if (bytes_is(flag, "--trace") && subcommand->run == cli_probe)
+        return &invocation->trace;
+    if (bytes_is(flag, "--watch"))
+        return &invocation->watch;
+    if (bytes_is(flag, "--json"))
+        return &invocation->json;
+    return bytes_is(flag, "--consume") ? &invocation->consume : NULL;
+}
+
+/* Takes the flag at `**rest`, with its value. */
+static int take_flag(struct invocation *invocation, const struct subcommand *subcommand,
+                     char ***rest)
+{
+    const char *word = *(*rest)++;
+    const char *equals = strchr(word, '=');
+    struct bytes flag = bytes_slice(bytes_of(word), 0, strcspn(word, "="));
+    if (bytes_is(flag, "-c"))
+        flag = BYTES("--config");
+    const char *const *known = subcommand->flags;
+    while (*known && !bytes_is(flag, *known))
+        known++;
+    if (!*known)
+        return cli_refuse("%s has no option %s; see field2mqtt --help", subcommand->name, word);
+
+    bool *given = find_switch(invocation, subcommand, flag);
+    if (given) {
+        *given = true;
+        return equals ? cli_refuse("%s takes no value", *known) : EXIT_DONE;
+    }
+    if (!equals && !**rest)
+        return cli_refuse("%s needs a value; see field2mqtt --help", word);
+    const char *value = equals ? equals + 1 : *(*rest)++;
+    if (bytes_is(flag, "--log-level"))
+        return set_log_level(invocation, value);
+    if (bytes_is(flag, "--trace")) {
+        invocation->traced.items[invocation->traced.count++] = value;
+    } else {
+        invocation->config_path = value;
+        invocation->config_given = true;
+    }
+    return EXIT_DONE;
+}
+
+static int dispatch(struct invocation *invocation, const struct subcommand *subcommand, char **rest)
+{
+    while (*rest) {
+        if (**rest == '-') {
+            if (take_flag(invocation, subcommand, &rest) != EXIT_DONE)
+                return EXIT_USAGE;
+        } else if (invocation->operand_count == subcommand->most_operands) {
+            return cli_refuse("unexpected \"%s\" (a config is given with -c FILE)", *rest);
+        } else {
+            invocation->operands[invocation->operand_count++] = *rest++;
+        }
+    }
+    return subcommand->run(invocation);
+}
+
+int cli_main(int argc, char **argv)
+{
+    for (int i = 1; i < argc; i++) {
+        bool help = strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0;
+        if (help || strcmp(argv[i], "--version") == 0) {
+            fputs(help ? usage : "field2mqtt " FIELD2MQTT_VERSION "\n", stdout);
+            return EXIT_DONE;
+        }
+    }
+    if (argc < 2) {
+        fputs(usage, stderr);
+        return EXIT_USAGE;
+    }
+    struct suggestion suggestion = {.wrong = argv[1]};
+    for (size_t i = 0; i < COUNT_OF(subcommands); i++) {
+        suggestion_consider(&suggestion, subcommands[i].name);
+        if (strcmp(argv[1], subcommands[i].name) != 0)
+            continue;
+        struct invocation invocation = {
+            .config_path = DEFAULT_CONFIG,
+            .log_level = LOG_LEVEL_INFO,
+            .traced.items = alloc_zeroed((size_t)argc * sizeof *argv),
+            .operands = alloc_zeroed((size_t)argc * sizeof *argv),
+        };
+        int status = dispatch(&invocation, &subcommands[i], argv + 2);
+        free(invocation.traced.items);
+        free(invocation.operands);
+        return status;
+    }
+    return cli_refuse("unknown command \"%s\"; did you mean \"%s\"? See field2mqtt --help", argv[1],
+                      suggestion.nearest);
+}

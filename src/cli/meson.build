@@ -1,0 +1,24 @@
+libsystemd = dependency('libsystemd', required: get_option('systemd'))
+default_config = get_option('prefix') / get_option('sysconfdir') / 'field2mqtt' / 'config.yaml'
+
+cli_needs = [layers, libsystemd]
+cli_dep = declare_dependency(
+  link_with: static_library(
+    'cli',
+    [
+      'check.c',
+      'cli.c',
+      'list_drivers.c',
+      'probe.c',
+      'probe_config.c',
+      'run.c',
+      'service.c',
+      'table.c',
+    ],
+    c_args: ['-DDEFAULT_CONFIG="@0@"'.format(default_config)]
+    + (libsystemd.found() ? ['-DHAVE_SYSTEMD'] : []),
+    dependencies: cli_needs,
+  ),
+  include_directories: '.',
+  dependencies: cli_needs,
+)

@@ -1,0 +1,8 @@
+/* The config of a probe. */
+#pragma once
+
+#include "cli.h"
+
+/* A config with the one device that the command line names or describes. NULL after saying what
+ * is wrong. */
+struct config *probe_config_load(const struct invocation *invocation);
