@@ -1,0 +1,51 @@
+#include "http_host.h"
+
+#include "bytes.h"
+
+#include <arpa/inet.h>
+#include <string.h>
+#include <strings.h>
+
+static const char *const private_domains[] = {".localhost", ".local", ".internal", ".home.arpa"};
+
+/* A full name may end with the root's dot. */
+static struct bytes without_root(struct bytes name)
+{
+    return bytes_ends_with(name, ".") ? bytes_slice(name, 0, name.size - 1) : name;
+}
+
+static bool same_name(struct bytes a, struct bytes b)
+{
+    return a.size == b.size && strncasecmp((const char *)a.data, (const char *)b.data, a.size) == 0;
+}
+
+static bool is_address(int family, struct bytes text)
+{
+    struct builder copy = BUILDER(INET6_ADDRSTRLEN);
+    struct in6_addr address;
+    builder_add(&copy, text);
+    return inet_pton(family, builder_text(&copy), &address) == 1;
+}
+
+bool http_host_allowed(const char *header, struct text_list listed)
+{
+    struct bytes rest = bytes_of(header);
+    if (bytes_starts_with(rest, "[")) {
+        rest = bytes_from(rest, 1);
+        struct bytes inside = bytes_split(&rest, ']');
+        return is_address(AF_INET6, bytes_split(&inside, '%'));
+    }
+    struct bytes name = without_root(bytes_split(&rest, ':'));
+    if (is_address(AF_INET, name) || !memchr(name.data, '.', name.size))
+        return true;
+    for (size_t i = 0; i < COUNT_OF(private_domains); i++) {
+        struct bytes domain = bytes_of(private_domains[i]);
+        if (name.size > domain.size && same_name(bytes_from(name, name.size - domain.size), domain))
+            return true;
+    }
+    for (size_t i = 0; i < listed.count; i++) {
+        if (same_name(name, without_root(bytes_of(listed.items[i]))))
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,19 @@
+/* What the server shows, and the path of each part. */
+#pragma once
+
+#include "gateway.h"
+#include "http_events.h"
+#include "http_reply.h"
+#include "http_trends.h"
+
+struct http_site {
+    struct gateway *gateway;
+    struct http_trends *trends;
+    struct http_events *events;
+    uint64_t reloads;
+};
+
+typedef void http_handler(struct http_site *site, const struct http_request *request,
+                          struct http_reply *reply);
+
+http_handler http_site_answer;
