@@ -43,7 +43,7 @@ static enum status exchange(struct device *dev, const struct siox_request *reque
     struct siox_state *state = dev_state(dev);
     if (status == STATUS_OK)
         state->overdue_slots = 0;
-    else if (status == STATUS_TIMEOUT && request->command == SIOX_R57)
+    else if (request->command == SIOX_R57)
         state->overdue_slots |= 1U << request->key;
     return status;
 }
@@ -57,7 +57,7 @@ enum status siox_resync(struct device *dev)
     while (slot < SIOX_BARCODE_SLOTS && (state->overdue_slots >> slot & 1))
         slot++;
     if (slot == SIOX_BARCODE_SLOTS) {
-        /* The first has had ten timeouts, and the link has been opened anew since. */
+        /* Ten have failed in a row, so the link has been opened anew since the first. */
         state->overdue_slots = 0;
         slot = 0;
     }

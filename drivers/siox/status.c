@@ -89,8 +89,7 @@ enum status siox_poll_status(struct device *dev, struct bytes *data)
 
 void siox_report_ether(struct device *dev, struct bytes digits)
 {
-    /* A read-back is reported changed or not, and the next R20 is compared with it. */
     struct siox_state *state = dev_state(dev);
-    dev_changed(dev, state->status + SIOX_AT_ETHER, digits);
-    report_bits(dev, SIOX_ETHER, 0, digits);
+    if (dev_changed(dev, state->status + SIOX_AT_ETHER, digits))
+        report_bits(dev, SIOX_ETHER, 0, digits);
 }
