@@ -355,7 +355,7 @@ def test_late_answers_land_nowhere(siox, run, client):
         held.append(answer)
         return b""
 
-    run(["ether1..3", "ether_barcode0"], timeout="1s", poll="1h", keepalive="1h")
+    run(["ether1..3", "ether_barcode0"], timeout="2s", poll="1h", keepalive="1h")
     client.state("d", "ether_barcode0", "")
     assert client.set("d", "ether1", True)["ok"]
     siox.alter_next(hold, b"@R25")
