@@ -25,7 +25,7 @@ static enum status resolve_unit(struct device *dev, int64_t given, unsigned *uni
 
 static enum status encode_text(struct device *dev, const char *text, struct builder *data)
 {
-    const char *fault = nct_text_encode(bytes_of(text), false, data);
+    const char *fault = nct_text_encode(bytes_of(text), dev_setup(dev)->data_bits == 7, data);
     return fault ? dev_fail(dev, STATUS_BAD_VALUE, "`text` %s", fault) : STATUS_OK;
 }
 

@@ -5,7 +5,7 @@
 #include <string.h>
 
 /* Long enough that a device server's pause inside a frame does not cut it. */
-#define QUIET_MS 500
+#define QUIET_MS 400
 #define MAX_PATTERN_SIZE 256
 
 static const char *const terminators[] = {[NCT_CRLF] = "crlf", [NCT_CR] = "cr", NULL};
@@ -61,7 +61,7 @@ static const struct event_kind events[] = {
 static void check_power_data(struct setup *setup, const char *key, const char *text)
 {
     struct builder data = BUILDER(NCT_MAX_DATA);
-    const char *fault = nct_text_encode(bytes_of(text), false, &data);
+    const char *fault = nct_text_encode(bytes_of(text), setup->data_bits == 7, &data);
     if (fault)
         setup_error(setup, key, "`%s` %s", key, fault);
 }
@@ -88,7 +88,7 @@ static const char *shape_point(struct setup *setup, struct point_id id, void *ow
 {
     const struct nct_options *options = setup->options;
     struct nct_point_options *point = own_options;
-    if (options->units != OPTION_UNSET && id.index >= options->units)
+    if (id.index >= options->units)
         return "its number is above `units`";
     const char *source = point->pattern ? point->pattern : options->pattern;
     if (!source || !source[0])
