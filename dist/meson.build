@@ -1,0 +1,42 @@
+# What is installed beside the binary.
+root = meson.project_source_root()
+prefix = get_option('prefix')
+config_dir = prefix / get_option('sysconfdir') / 'field2mqtt'
+doc_dir = get_option('datadir') / 'doc/field2mqtt'
+
+# These files are written for /usr and /etc. The installed copies name the real folders.
+relocate = [
+  find_program('sed'),
+  '-e', 's|/etc/field2mqtt|@0@|g'.format(config_dir),
+  '-e', 's|/usr/bin/field2mqtt|@0@|g'.format(prefix / get_option('bindir') / 'field2mqtt'),
+  '-e', 's|/usr/share/doc/field2mqtt|@0@|g'.format(prefix / doc_dir),
+  '@INPUT@',
+]
+relocated = {
+  'docs/field2mqtt.1': get_option('mandir') / 'man1/field2mqtt.1',
+  'conf/config.yaml': doc_dir / 'conf/config.yaml',
+  'completion/field2mqtt.bash': get_option('datadir') / 'bash-completion/completions/field2mqtt',
+}
+# Without libsystemd the binary never says that it is ready, and this unit could not start.
+if dependency('libsystemd', required: get_option('systemd')).found()
+  relocated += {'systemd/field2mqtt.service': 'lib/systemd/system/field2mqtt.service'}
+endif
+foreach source, target : relocated
+  configure_file(
+    input: root / source,
+    output: fs.name(target),
+    command: relocate,
+    capture: true,
+    install_dir: fs.parent(target),
+  )
+endforeach
+
+# The same layout as in the source, so that the links between the pages hold.
+install_subdir(root / 'docs', install_dir: doc_dir, exclude_files: 'field2mqtt.1')
+foreach name : driver_names
+  if fs.exists(root / 'conf' / name + '.yaml')
+    install_data(root / 'conf' / name + '.yaml', install_dir: doc_dir / 'conf')
+  endif
+endforeach
+
+meson.add_install_script('install-config', meson.current_build_dir() / 'config.yaml', config_dir)
