@@ -81,6 +81,7 @@ static void follow_ride(struct device *dev, const struct ak0620a_sample *sample,
     struct ak0620a_ride *ride = &((struct ak0620a_state *)dev_state(dev))->ride;
     if (ride->stage != AK0620A_RIDE_SENT)
         return;
+    ride->followed |= verdict == AK0620A_NEXT || verdict == AK0620A_REBOOT;
     if (print == ride->print)
         ride->stage = AK0620A_RIDE_REPEATED;
     else if (verdict == AK0620A_NEXT && shows_outputs(sample, &ride->outputs))
@@ -107,12 +108,14 @@ static enum status follow_write(struct device *dev, struct ak0620a_ride *ride)
     return status == STATUS_TIMEOUT ? STATUS_OK : status;
 }
 
-enum status ak0620a_write_in_ack(struct device *dev, const struct ak0620a_outputs *outputs)
+enum status ak0620a_write_in_ack(struct device *dev, const struct ak0620a_outputs *outputs,
+                                 bool *read_back)
 {
     struct ak0620a_state *state = dev_state(dev);
     state->ride = (struct ak0620a_ride){AK0620A_RIDE_WAITING, *outputs};
     enum status status = follow_write(dev, &state->ride);
     state->ride.stage = AK0620A_RIDE_NONE;
+    *read_back = state->ride.followed;
     return status;
 }
 

@@ -73,6 +73,13 @@ struct ak0620a_ride {
     } stage;
     struct ak0620a_outputs outputs;
     uint64_t print; /* of the frame that was acknowledged with it */
+    bool followed;  /* a later frame has come */
+};
+
+/* The newest reading of a point. */
+struct ak0620a_shown {
+    int64_t uptime_ms;
+    union value raw;
 };
 
 struct ak0620a_state {
@@ -81,7 +88,8 @@ struct ak0620a_state {
     bool watchdog_armed;
     int64_t watchdog_fed_ms;
     char ai_ranges[AK0620A_AI_CHANNELS]; /* the digits of `ai-range`; NUL while unknown */
-    int64_t shown_ms[AK0620A_SAMPLED_KINDS][AK0620A_AI_CHANNELS]; /* each point's uptime */
+    struct ak0620a_shown shown[AK0620A_SAMPLED_KINDS][AK0620A_AI_CHANNELS];
+    char message1[AK0620A_MESSAGE_MAX + 1]; /* the text of its `shown` */
     struct ak0620a_timeline timeline;
     struct ak0620a_ride ride;
 };
@@ -112,6 +120,8 @@ const char *ak0620a_shape(struct setup *setup, struct point_id id, void *options
                           struct point_shape *shape);
 /* Reports each point of the sample, unless a newer sample has set it. */
 void ak0620a_report(struct device *dev, const struct ak0620a_sample *sample);
+/* Reports a point's newest reading again. The core takes only a job's reports as its read-back. */
+void ak0620a_report_newest(struct device *dev, struct point_id id);
 /* Lets any uptime count as newer again, after a reboot. */
 void ak0620a_forget_order(struct device *dev);
 void ak0620a_add_points(struct device *dev, struct data *data, const struct ak0620a_sample *sample);
@@ -128,8 +138,10 @@ enum status ak0620a_read_hold_times(struct device *dev);
 extern const struct event_kind ak0620a_events[];
 
 void ak0620a_receive(struct device *dev, struct bytes frame, bool listened);
-/* Waits for the next frame, and acknowledges it with `outputs`. */
-enum status ak0620a_write_in_ack(struct device *dev, const struct ak0620a_outputs *outputs);
+/* Waits for the next frame, and acknowledges it with `outputs`. `read_back` says whether a later
+ * frame has then told their state. */
+enum status ak0620a_write_in_ack(struct device *dev, const struct ak0620a_outputs *outputs,
+                                 bool *read_back);
 
 /* --- write.c --- */
 

@@ -148,6 +148,10 @@ void ak0620a_configure(struct setup *setup)
     check_seconds(setup, "keep_alive", options->keep_alive_ms);
     if (options->keep_alive_ms != OPTION_UNSET && setup->offers & AK0620A_RS232_LINK)
         setup_error(setup, "keep_alive", "over RS-232C, set the device's event-alive-tm instead");
+    if (!setup->writable && setup->offers & AK0620A_LAN_LINK &&
+        (options->triggers.given || options->keep_alive_ms != OPTION_UNSET))
+        setup_error(setup, options->triggers.given ? "triggers" : "keep_alive",
+                    "triggers and keep_alive are sent to the device, so they need writable: true");
 
     if (options->watchdog_ms == OPTION_UNSET)
         return;

@@ -116,7 +116,7 @@ static unsigned channels_in(const struct ak0620a_sample *sample, enum ak0620a_ki
 
 /* `text` is room for a message. */
 static union value value_in(const struct ak0620a_sample *sample, enum ak0620a_kind kind,
-                            unsigned index, struct builder *text)
+                            unsigned index, char text[AK0620A_MESSAGE_MAX + 1])
 {
     switch (kind) {
     case AK0620A_DI:
@@ -132,25 +132,27 @@ static union value value_in(const struct ak0620a_sample *sample, enum ak0620a_ki
     case AK0620A_DI_HOLD:
         return (union value){.flag = sample->held[index]};
     case AK0620A_MESSAGE1:
-        builder_add(text, sample->message);
-        return (union value){.text = builder_text(text)};
+        memcpy(text, sample->message.data, sample->message.size);
+        text[sample->message.size] = '\0';
+        return (union value){.text = text};
     default:
         return (union value){.number = (double)sample->uptime_ms / 1000};
     }
 }
 
-static void report_point(struct device *dev, const struct ak0620a_sample *sample,
-                         enum ak0620a_kind kind, unsigned index)
+void ak0620a_report_newest(struct device *dev, struct point_id id)
 {
-    const char *fault = kind == AK0620A_AI ? range_fault(dev, index) : NULL;
+    const struct ak0620a_state *state = dev_state(dev);
+    union value raw = state->shown[id.kind][id.index].raw;
+    const char *fault = id.kind == AK0620A_AI ? range_fault(dev, id.index) : NULL;
     if (fault)
-        dev_report_bad(dev, kind, index, fault);
-    else if (kind == AK0620A_MESSAGE1)
-        dev_report_text(dev, kind, index, sample->message);
-    else if (ak0620a_points[kind].shape.type == VALUE_BOOL)
-        dev_report_bool(dev, kind, index, value_in(sample, kind, index, NULL).flag);
+        dev_report_bad(dev, id.kind, id.index, fault);
+    else if (id.kind == AK0620A_MESSAGE1)
+        dev_report_text(dev, id.kind, id.index, bytes_of(state->message1));
+    else if (ak0620a_points[id.kind].shape.type == VALUE_BOOL)
+        dev_report_bool(dev, id.kind, id.index, raw.flag);
     else
-        dev_report_number(dev, kind, index, value_in(sample, kind, index, NULL).number);
+        dev_report_number(dev, id.kind, id.index, raw.number);
 }
 
 void ak0620a_report(struct device *dev, const struct ak0620a_sample *sample)
@@ -158,10 +160,12 @@ void ak0620a_report(struct device *dev, const struct ak0620a_sample *sample)
     struct ak0620a_state *state = dev_state(dev);
     for (enum ak0620a_kind kind = 0; kind < AK0620A_SAMPLED_KINDS; kind++) {
         for (unsigned i = 0; i < channels_in(sample, kind); i++) {
-            if (sample->uptime_ms < state->shown_ms[kind][i])
+            struct ak0620a_shown *shown = &state->shown[kind][i];
+            if (sample->uptime_ms < shown->uptime_ms)
                 continue;
-            state->shown_ms[kind][i] = sample->uptime_ms;
-            report_point(dev, sample, kind, i);
+            shown->uptime_ms = sample->uptime_ms;
+            shown->raw = value_in(sample, kind, i, state->message1);
+            ak0620a_report_newest(dev, (struct point_id){kind, i});
         }
     }
 }
@@ -169,17 +173,17 @@ void ak0620a_report(struct device *dev, const struct ak0620a_sample *sample)
 void ak0620a_forget_order(struct device *dev)
 {
     struct ak0620a_state *state = dev_state(dev);
-    memset(state->shown_ms, 0, sizeof state->shown_ms);
+    memset(state->shown, 0, sizeof state->shown);
 }
 
 void ak0620a_add_points(struct device *dev, struct data *data, const struct ak0620a_sample *sample)
 {
-    struct builder text = BUILDER(AK0620A_MESSAGE_MAX);
+    char text[AK0620A_MESSAGE_MAX + 1];
     for (enum ak0620a_kind kind = 0; kind < AK0620A_UPTIME; kind++) {
         for (unsigned i = 0; i < channels_in(sample, kind); i++) {
             if (kind != AK0620A_AI || !range_fault(dev, i))
                 dev_data_point(dev, data, (struct point_id){kind, i},
-                               value_in(sample, kind, i, &text));
+                               value_in(sample, kind, i, text));
         }
     }
 }

@@ -1,6 +1,7 @@
 #include "protocol_words.h"
 
 #include <ctype.h>
+#include <string.h>
 
 static struct bytes without_spaces(struct bytes text)
 {
@@ -74,7 +75,8 @@ void ak0620a_take_digital(struct ak0620a_reader *reader, struct ak0620a_sample *
 struct bytes ak0620a_take_message(struct ak0620a_reader *reader)
 {
     struct bytes word = ak0620a_take_word(reader);
-    reader->failed |= word.size > AK0620A_MESSAGE_MAX;
+    reader->failed |=
+        word.size > AK0620A_MESSAGE_MAX || (word.size && memchr(word.data, 0, word.size));
     return bytes_is(word, "NULL") ? BYTES("") : word;
 }
 

@@ -66,6 +66,14 @@ static enum status send_plan(struct device *dev, const struct plan *plan)
     return STATUS_OK;
 }
 
+static enum status write_on_link(struct device *dev, const struct plan *plan)
+{
+    TRY(send_plan(dev, plan));
+    if (plan->kinds & KIND(AK0620A_MESSAGE2))
+        TRY(ak0620a_read_message2(dev));
+    return plan->kinds == KIND(AK0620A_MESSAGE2) ? STATUS_OK : ak0620a_read_mix(dev);
+}
+
 enum status ak0620a_write(struct device *dev, const struct write *writes, size_t count)
 {
     const struct ak0620a_options *options = dev_options(dev);
@@ -76,11 +84,15 @@ enum status ak0620a_write(struct device *dev, const struct write *writes, size_t
             return dev_fail(dev, STATUS_BAD_VALUE, "%s", problem);
     }
     bool fits_an_ack = !(plan.kinds & (KIND(AK0620A_COUNT) | KIND(AK0620A_MESSAGE2)));
+    bool read_back = true;
     if (options->events.write_in_ack && fits_an_ack)
-        return ak0620a_write_in_ack(dev, &plan.outputs);
-
-    TRY(send_plan(dev, &plan));
-    if (plan.kinds & ~KIND(AK0620A_MESSAGE2))
-        TRY(ak0620a_read_mix(dev));
-    return plan.kinds & KIND(AK0620A_MESSAGE2) ? ak0620a_read_message2(dev) : STATUS_OK;
+        TRY(ak0620a_write_in_ack(dev, &plan.outputs, &read_back));
+    else
+        TRY(write_on_link(dev, &plan));
+    /* A SIGNAL frame may have brought the newest values, ahead of any answer. */
+    for (size_t i = 0; i < count && read_back; i++) {
+        if (writes[i].id.kind < AK0620A_SAMPLED_KINDS)
+            ak0620a_report_newest(dev, writes[i].id);
+    }
+    return STATUS_OK;
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+import random
 import struct
 import time
 from dataclasses import dataclass
@@ -92,6 +93,7 @@ class Unit(Simulator):
                 self.counts = [0, 0]
             self.boot_cause = "H"
             self._power_on()
+            self.booted -= random.uniform(0, 0.1)  # booting takes its time
             if self.settings["event-mode"] == "1":
                 self.signal("RST")
 
