@@ -1,0 +1,174 @@
+"""Floods, slow clients and huge sites cannot grow memory, flood the log or starve the devices."""
+
+import contextlib
+import http.client
+import os
+import resource
+import socket
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from harness import SANITIZERS
+from rig.support import PATIENCE, wait_until
+from sim.siox import Siox
+from web import Site, absent_devices
+
+# ASan would otherwise hold freed memory back, which looks like growth.
+NO_QUARANTINE = {"ASAN_OPTIONS": SANITIZERS["ASAN_OPTIONS"] + ":quarantine_size_mb=0"}
+GET = b"GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n"
+
+
+def resident_mib(running):
+    pages = int(Path(f"/proc/{running.process.pid}/statm").read_text().split()[1])
+    return pages * resource.getpagesize() / 2**20
+
+
+def loop_cpu_seconds(running):
+    pid = running.process.pid
+    fields = Path(f"/proc/{pid}/task/{pid}/stat").read_text().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def descriptors(running):
+    return [int(name) for name in os.listdir(f"/proc/{running.process.pid}/fd")]
+
+
+def is_closed(connection):
+    """For a connection that is owed no answer."""
+    connection.setblocking(False)
+    try:
+        return connection.recv(1) == b""
+    except BlockingIOError:
+        return False
+    except ConnectionError:
+        return True
+
+
+@pytest.fixture
+def press(simulate):
+    device = simulate(Siox())
+    device.config = {"driver": "siox", "link": device.serve_tcp(), "poll": "20ms",
+                     "timeout": "10s", "writable": True}
+    return device
+
+
+def test_a_flood_leaves_memory_the_log_and_the_devices_alone(gateway, press, client, cleanup):
+    site = Site()
+    running = gateway({"press": press.config}, http={"listen": site.listen}, env=NO_QUARANTINE)
+    client.state("press", "ether1", False)
+    requests = [GET % b"/api/points?trend=1&limit=500", GET % b"/metrics" * 20, GET % b"/nope",
+                GET % (b"/" + b"x" * 100000), b"GET / HTTP/1.1\r\n" + b"A: b\r\n" * 20000,
+                b"GET / HTTP/1.1\r\nHost: rebound.example\r\n\r\n", bytes(range(256)) * 10,
+                b"POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\nffffffff\r\n" + b"x" * 9000]
+    sent = []
+    done = threading.Event()
+
+    def flood(request):
+        while not done.is_set():
+            with contextlib.suppress(ConnectionError), site.connect() as connection:
+                connection.sendall(request)
+                connection.recv(100)
+            sent.append(1)
+
+    def let_pass(count):
+        goal = len(sent) + count
+        wait_until(lambda: len(sent) > goal, "the flood", 4 * PATIENCE)
+
+    site.wait()
+    idle = [cleanup.enter_context(site.connect()) for _ in range(200)]
+    wait_until(lambda: sum(map(is_closed, idle)) >= 200 - 64, "the connection limit")
+    assert site.text("/healthz") == "ok\n"
+    with ThreadPoolExecutor(2 * len(requests)) as pool:
+        floods = [pool.submit(flood, request) for request in requests * 2]
+        try:
+            let_pass(200)
+            before = resident_mib(running)
+            for value in (True, False) * 5:
+                assert client.set("press", "ether1", value)["ok"]
+            let_pass(800)
+            assert resident_mib(running) - before < 6
+            assert len(descriptors(running)) < 64 + 40
+        finally:
+            done.set()
+    for finished in floods:
+        finished.result()
+    assert press.connections == 1
+    assert "64 connections are open" in running.log
+    assert running.log.count("http:") < 40
+
+
+def test_a_request_that_trickles_in_is_cut_off(gateway):
+    site = Site()
+    gateway(absent_devices(1), http={"listen": site.listen})
+    with site.wait().connect() as silent, site.connect() as trickling:
+        trickling.sendall(b"GET /")
+
+        def trickle():
+            with contextlib.suppress(ConnectionError):
+                trickling.send(b"x")
+            return is_closed(trickling) and is_closed(silent)
+        wait_until(trickle, "the deadline")
+    assert site.text("/healthz") == "ok\n"
+
+
+def test_running_out_of_descriptors_is_reported_and_survived(gateway, press, client):
+    site = Site()
+    running = gateway({"press": press.config}, http={"listen": site.listen})
+    client.state("press", "ether1", False)
+    site.wait()
+    pid = running.process.pid
+    usual = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (max(descriptors(running)) + 1, usual[1]))
+    with contextlib.ExitStack() as stack:
+        for _ in range(30):
+            stack.enter_context(site.connect())
+        running.wait_log("http: cannot accept a connection: Too many open files")
+        assert client.set("press", "ether1", True)["ok"]
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, usual)
+    assert site.text("/healthz") == "ok\n"
+
+
+def test_2000_devices_and_120000_points_are_streamed(gateway, press, broker, cleanup):
+    broker.stop()
+    site = Site()
+    points = ["dm0..47", *(f"dm0_{bit}" for bit in range(12))]
+    running = gateway({"press": press.config, **absent_devices(1999, points=points)},
+                      http={"listen": site.listen}, env=NO_QUARANTINE)
+    status = site.wait().until("/api/status", lambda status: status["devices_online"])
+    total = status["points_total"]
+    assert total > 120000
+
+    def begin_all_points():
+        connection = cleanup.enter_context(site.connect())
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 32768)
+        connection.sendall(GET % b"/api/points")
+        response = http.client.HTTPResponse(connection)
+        response.begin()
+        return response
+
+    # Each answer is over 15 MB, and nobody reads it.
+    before = resident_mib(running)
+    stalled = [begin_all_points() for _ in range(20)]
+    assert len(site.json("/api/devices")["devices"]) == 2000
+    assert sum(name.startswith("field2mqtt_device_online{") for name in site.metrics()) == 2000
+    last = site.json(f"/api/points?offset={total - 1}")
+    assert [(row["device"], row["name"]) for row in last["points"]] == [("unit1998", "dm0_11")]
+    assert resident_mib(running) - before < 12
+
+    # Searches that would keep the loop busy get only a share of it. A loaded machine gives less.
+    began, used = time.monotonic(), loop_cpu_seconds(running)
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(site.json, ["/api/points?q=dm47+unit1&limit=1"] * 4)
+    assert [each["total"] for each in found] == [999] * 4
+    assert loop_cpu_seconds(running) - used < 0.6 * (time.monotonic() - began) + 0.05
+
+    running.config["devices"] = {"press": press.config}
+    running.reload()
+    with pytest.raises((http.client.IncompleteRead, ConnectionError)):
+        stalled[0].read()
+    assert site.json("/api/devices")["total"] == 1
+    assert press.connections == 1
