@@ -1,0 +1,104 @@
+#include "homeassistant.h"
+
+#include "entity.h"
+
+#include <string.h>
+
+struct homeassistant {
+    struct output output;
+    struct mqtt_addon addon;
+    struct gateway *gateway;
+    struct mqtt_output *mqtt;
+    char *birth_topic; /* NULL while discovery is off */
+    bool *undecided;   /* for each device: some of its entities have been withheld */
+};
+
+static struct homeassistant *of_addon(struct mqtt_addon *addon)
+{
+    return CONTAINER_OF(addon, struct homeassistant, addon);
+}
+
+static struct homeassistant *of_output(struct output *output)
+{
+    return CONTAINER_OF(output, struct homeassistant, output);
+}
+
+static size_t count_topics(struct mqtt_addon *addon, const struct device_view *device)
+{
+    const struct config *config = gateway_config(of_addon(addon)->gateway);
+    return config->homeassistant.enabled ? entity_count(device) : 0;
+}
+
+static void make_topic(struct mqtt_addon *addon, const struct device_view *device, size_t index,
+                       struct builder *topic)
+{
+    entity_topic(gateway_config(of_addon(addon)->gateway), device, index, topic);
+}
+
+static json_t *make_payload(struct mqtt_addon *addon, const struct device_view *device,
+                            size_t index)
+{
+    struct homeassistant *self = of_addon(addon);
+    json_t *payload = entity_config(gateway_config(self->gateway), device, index);
+    if (!payload)
+        self->undecided[device->position] = true;
+    return payload;
+}
+
+/* A retained birth comes with a new connection, on which everything is published anyway. */
+static void on_received(struct mqtt_addon *addon, const struct mqtt_message *message)
+{
+    struct homeassistant *self = of_addon(addon);
+    if (self->birth_topic && strcmp(message->topic, self->birth_topic) == 0 && !message->retain &&
+        bytes_is(message->payload, "online"))
+        mqtt_output_republish(self->mqtt);
+}
+
+/* Points that turn out to be inputs do so without a `described`. */
+static void on_batch_done(struct output *output, const struct device_view *device)
+{
+    struct homeassistant *self = of_output(output);
+    if (!self->undecided[device->position] || entity_any_undecided(device))
+        return;
+    self->undecided[device->position] = false;
+    mqtt_output_renew(self->mqtt, device);
+}
+
+static void follow_config(struct output *output)
+{
+    struct homeassistant *self = of_output(output);
+    const struct config *config = gateway_config(self->gateway);
+    free(self->undecided);
+    self->undecided = alloc_zeroed((gateway_device_count(self->gateway) + 1) * sizeof(bool));
+    free(self->birth_topic);
+    self->birth_topic = NULL;
+    if (!config->homeassistant.enabled)
+        return;
+    self->birth_topic = alloc_printf("%s/status", config->homeassistant.discovery_prefix);
+    mqtt_output_subscribe(self->mqtt, self->birth_topic);
+}
+
+static void on_stop(struct output *output)
+{
+    struct homeassistant *self = of_output(output);
+    free(self->undecided);
+    free(self->birth_topic);
+    free(self);
+}
+
+void homeassistant_start(struct gateway *gateway, struct mqtt_output *mqtt)
+{
+    struct homeassistant *self = alloc_zeroed(sizeof *self);
+    *self = (struct homeassistant){
+        .output = {.batch_done = on_batch_done, .reloaded = follow_config, .stop = on_stop},
+        .addon = {.count = count_topics,
+                  .topic = make_topic,
+                  .payload = make_payload,
+                  .received = on_received},
+        .gateway = gateway,
+        .mqtt = mqtt,
+    };
+    mqtt_output_attach(mqtt, &self->addon);
+    gateway_add_output(gateway, &self->output);
+    follow_config(&self->output);
+}

@@ -1,0 +1,10 @@
+homeassistant_needs = [base_dep, config_dep, core_dep, mqtt_dep, jansson]
+homeassistant_dep = declare_dependency(
+  link_with: static_library(
+    'homeassistant',
+    ['entity.c', 'homeassistant.c', 'platform.c'],
+    dependencies: homeassistant_needs,
+  ),
+  include_directories: '.',
+  dependencies: homeassistant_needs,
+)

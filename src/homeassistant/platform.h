@@ -1,0 +1,8 @@
+/* What a point is to Home Assistant: its platform, and the keys that belong to that platform. */
+#pragma once
+
+#include "point.h"
+
+const char *platform_name(enum value_type type, bool control);
+/* Adds to an entity's `config`, which already has its `state_topic` and `availability`. */
+void platform_describe(const struct point *point, const char *command_topic, json_t *config);
