@@ -1,0 +1,48 @@
+/* Every input is decoded as a DCMD, an NCMD and a STATE. */
+#include "inbound.h"
+
+#include <jansson.h>
+#include <stdlib.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void require(bool holds)
+{
+    if (!holds)
+        abort();
+}
+
+/* What is accepted must be a write of plain values, and of nothing else. */
+static void check_write(const char *write)
+{
+    json_t *command = json_loads(write, JSON_REJECT_DUPLICATES, NULL);
+    json_t *points = json_object_get(command, "points");
+    require(json_object_size(command) == 1 && json_object_size(points) > 0);
+    const char *name;
+    json_t *value;
+    json_object_foreach (points, name, value)
+        require(name[0] &&
+                (json_is_boolean(value) || json_is_number(value) || json_is_string(value)));
+    json_decref(command);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct bytes payload = {data, size};
+
+    char *write = NULL;
+    const char *problem = inbound_device_command(payload, &write);
+    require((problem == NULL) == (write != NULL));
+    if (write)
+        check_write(write);
+    free(write);
+
+    bool rebirth = true;
+    if (inbound_node_command(payload, &rebirth))
+        require(!rebirth);
+
+    struct host_state state = {.ts_ms = -1};
+    if (!inbound_host_state(payload, &state))
+        require(state.ts_ms >= 0);
+    return 0;
+}
