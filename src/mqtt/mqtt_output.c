@@ -8,6 +8,7 @@ enum {
     /* With the spool's own delay, this keeps what a crash can cost under a second. */
     CHANGE_PATIENCE_MS = 400,
     STATS_MS = 10000,
+    REFUSED_PERIOD_MS = 3600000,
     DRAIN_MS = 600,
     SHORT_QUEUE = 32,
 };
@@ -105,6 +106,8 @@ static void on_stats_due(uv_timer_t *timer)
 {
     struct mqtt_output *output = timer->data;
     output->stats_due = is_connected(output);
+    if (clock_monotonic_ms() - output->offered_ms >= REFUSED_PERIOD_MS)
+        outbox_backlog_offer_refused(output);
     outbox_wake(output);
 }
 
@@ -184,8 +187,6 @@ static void on_connected(void *context)
 {
     struct mqtt_output *output = context;
     output->connected_ms = clock_monotonic_ms();
-    /* What a broker has refused is offered once on each connection. */
-    spool_limit(output->spool, SPOOL_REFUSED, spool_last_id(output->spool));
     output->stats_follow_present = true;
     if (!output->away)
         return; /* the first connection finds all in the queue, or due */
@@ -309,6 +310,7 @@ static void on_reloaded(struct output *hook)
     struct mqtt_output *output = from_hook(hook);
     const struct config *config = gateway_config(output->gateway);
     spool_set_max_size(output->spool, config->spool_max_size);
+    outbox_backlog_offer_refused(output);
     free(output->addon_filter);
     output->addon_filter = NULL;
     if (output->client && config->mqtt.fingerprint != output->fingerprint) {

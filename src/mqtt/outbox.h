@@ -91,6 +91,7 @@ struct mqtt_output {
     bool stats_follow_present;
     int64_t connecting_ms; /* since when the first attempt runs */
     int64_t connected_ms;
+    int64_t offered_ms; /* when the refused messages were last offered */
 
     uv_timer_t watch;
     uv_timer_t stats_timer;
@@ -191,6 +192,8 @@ void outbox_ledger_free(struct mqtt_output *output);
 /* --- outbox_backlog.c: what waited in the spool --- */
 
 void outbox_backlog_init(struct mqtt_output *output);
+/* Sends again what brokers have refused so far. Not at each connect: some hang up at a refusal. */
+void outbox_backlog_offer_refused(struct mqtt_output *output);
 void outbox_backlog_rewind(struct mqtt_output *output);
 void outbox_backlog_send(struct mqtt_output *output);
 void outbox_backlog_settled(struct mqtt_output *output, struct mqtt_tag tag, bool refused);

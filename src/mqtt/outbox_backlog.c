@@ -1,6 +1,8 @@
 /* Rows go out oldest first in the room that live traffic leaves, and are deleted once settled. */
 #include "outbox.h"
 
+#include "clock.h"
+
 static const enum spool_stream streams[] = {SPOOL_EVENTS, SPOOL_REFUSED, SPOOL_HISTORY};
 
 static void on_rows(void *context)
@@ -12,6 +14,13 @@ void outbox_backlog_init(struct mqtt_output *output)
 {
     for (size_t i = 0; i < COUNT_OF(streams); i++)
         spool_on_rows(output->spool, streams[i], on_rows, output);
+    outbox_backlog_offer_refused(output);
+}
+
+void outbox_backlog_offer_refused(struct mqtt_output *output)
+{
+    output->offered_ms = clock_monotonic_ms();
+    spool_limit(output->spool, SPOOL_REFUSED, spool_last_id(output->spool));
 }
 
 void outbox_backlog_rewind(struct mqtt_output *output)
