@@ -1,0 +1,132 @@
+"""What MQTT 5 adds: responses, the broker's limits, and its reasons."""
+
+import paho.mqtt.client as mqtt
+import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from harness import BASE
+from rig.broker import Broker
+from rig.support import wait_until
+from uplink import Site
+
+V5 = {"version": "5"}
+
+
+@pytest.fixture
+def broker(cleanup, tmp_path, request):
+    started = Broker(tmp_path, getattr(request, "param", "")).start()
+    cleanup.callback(started.stop)
+    return started
+
+
+@pytest.fixture
+def site(request, broker):
+    return Site(request)
+
+
+def asking(topic, correlation=None):
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.ResponseTopic = topic
+    if correlation:
+        properties.CorrelationData = correlation
+    return properties
+
+
+def test_a_result_also_goes_to_the_response_topic(site):
+    site.start(mqtt=V5)
+    client = site.connect(protocol=mqtt.MQTTv5)
+    client.publish(f"{BASE}/box/set/do1", "on", properties=asking("replies/a", b"\x00\xff7"))
+    response = client.wait("replies/a")
+    assert response.properties.CorrelationData == b"\x00\xff7"
+    assert response.json["ok"] and [response.json] == client.results("box", 1)
+
+    client.publish(f"{BASE}/box/call/nothing", "", properties=asking(f"{BASE}/replies/b"))
+    response = client.wait(f"{BASE}/replies/b")
+    assert response.json["error"] == "unknown_action"
+    assert not hasattr(response.properties, "CorrelationData")
+
+    own = ["status", "stats", "box/set/do1", "box/state/ai1", "box/result", "box/call/calibrate"]
+    for topic in [*(f"{BASE}/{suffix}" for suffix in own), "replies/#", "$SYS/x"]:
+        client.publish(f"{BASE}/box/set/do1", "on", properties=asking(topic))
+    client.results("box", 10)
+    assert client.set("box", "do1", False)["ok"]
+    answered = [message.topic for message in client.messages if b'"ok":' in message.payload]
+    assert sorted(answered) == [f"{BASE}/box/result"] * 11 + [f"{BASE}/replies/b", "replies/a"]
+    assert site.proxy.connections == 1
+
+
+def test_a_command_published_with_the_retain_flag_is_refused_even_when_live(site):
+    site.start(mqtt=V5)
+    site.client.publish(f"{BASE}/box/set/do1", "on", retain=True)
+    assert site.client.results("box", 1)[0]["error"] == "retained"
+    assert site.box.pulses == [0, 0]
+
+
+@pytest.mark.parametrize("broker", ["max_inflight_messages 3"], indirect=True)
+def test_the_receive_maximum_is_kept(site):
+    site.add_press()
+    site.start(mqtt=V5)
+    site.proxy.swallow_acks = True
+    before = len(site.client.messages)
+    site.count(1, 2, 3)
+    site.client.publish("fence", "")
+    site.client.wait("fence")
+    assert 1 <= len(site.client.messages[before:]) - 1 <= 3
+    site.proxy.swallow_acks = False
+    site.proxy.cut()
+    assert site.wait_history(3, "press", "flag_count256") == [1, 2, 3]
+
+
+@pytest.mark.parametrize("broker", ["max_packet_size 4000"], indirect=True)
+def test_a_message_above_the_brokers_limit_does_not_cost_the_connection(site):
+    site.add_press()
+    gateway = site.start(mqtt=V5)
+    assert f"{BASE}/press/info was refused: Packet too large" in gateway.log
+    assert site.client.set("box", "do1", True)["ok"]
+    assert site.proxy.connections == 1
+
+
+def test_what_the_broker_refuses_is_kept_and_offered_again(site, tmp_path):
+    rules = tmp_path / "acl"
+    rules.write_text(f"topic readwrite #\ntopic deny {BASE}/box/event/#\n"
+                     f"topic deny {BASE}/box/history/#\n")
+    site.broker.stop()
+    # With no limit on its queues, Debian's Mosquitto hangs up after each refusal.
+    site.broker.settings = f"acl_file {rules}\nmax_queued_messages 1000"
+    site.broker.start()
+    site.client = site.connect()
+    gateway = site.start(mqtt=V5)
+    frames = site.signal(2)
+    gateway.wait_log("event/signal was refused: Not authorized")
+    site.go_away()
+    frames += site.signal()
+    site.change(1)
+    site.proxy.plug_in()
+    site.client.state("box", "ai1", 1)
+    gateway.wait_log("history/ai1 was refused: Not authorized")
+    stats = site.stats(lambda stats: stats["mqtt"]["refused"] >= 8)
+    assert stats["spool"]["messages"] == 4
+
+    site.go_away()
+    site.broker.stop()
+    site.broker.settings = ""
+    site.broker.start()
+    site.client = site.connect()
+    site.proxy.plug_in()
+    gateway.wait_log("connected to", 3)
+    site.settle()
+    assert sorted(event["frame"] for event in site.wait_events(frames)) == frames
+    assert site.wait_history(1) == [1]
+
+
+def test_the_brokers_reason_for_hanging_up_is_logged(site):
+    gateway = site.start(mqtt=V5)
+    server_shutting_down = b"\xe0\x02\x8b\x00"
+    site.proxy.alter = lambda packet: server_shutting_down
+    site.change(1)
+    gateway.wait_log("the broker ended it: Server shutting down")
+    site.proxy.alter = lambda packet: packet
+    site.proxy.cut()
+    wait_until(lambda: gateway.log.count("connected to") == 2)
+    assert site.client.set("box", "do1", True)["ok"]

@@ -1,0 +1,161 @@
+"""A gateway with a NetBOX and a bad uplink. The test's client sits on the broker itself."""
+
+import ctypes
+import mmap
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+from harness import BASE
+from rig.proxy import Proxy
+from rig.support import free_port, wait_until
+from sim.ak0620a import Ak0620a
+from sim.siox import Siox
+
+COUNTERS = 256
+
+
+class Faults(ctypes.Structure):
+    """What faults.c does to the gateway."""
+
+    _fields_ = [(name, ctypes.c_int64) for name in (
+        "wall_step_s", "uptime_step_s", "disk_errno", "disk_hangs", "disk_writes", "hung_lookups")]
+
+
+def build_shim(folder):
+    """Once for each process of a test run."""
+    shim = folder / "faults.so"
+    if not shim.exists():
+        subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC",
+                        "-o", shim, Path(__file__).with_name("faults.c"), "-ldl"], check=True)
+    return shim
+
+
+def wait_read(sim):
+    """Waits until the gateway has taken the simulator's present values."""
+    asked = len(sim.requests)
+    wait_until(lambda: sum(b"eventack" not in request for request in sim.requests[asked:]) >= 2,
+               "two polls")
+
+
+class Site:
+    def __init__(self, request):
+        fixture = request.getfixturevalue
+        self._new_gateway = fixture("gateway")
+        self._simulate = fixture("simulate")
+        self.broker = fixture("broker")
+        self.client = fixture("client")
+        self.connect = fixture("connect")
+        self.proxy = Proxy(self.broker.port)
+        fixture("cleanup").callback(self.proxy.stop)
+
+        switches = fixture("tmp_path") / "faults"
+        switches.write_bytes(bytes(ctypes.sizeof(Faults)))
+        with switches.open("r+b") as file:
+            self.faults = Faults.from_buffer(mmap.mmap(file.fileno(), 0))
+        self.env = {"LD_PRELOAD": str(build_shim(fixture("tmp_path_factory").getbasetemp())),
+                    "FAULTS": str(switches)}
+
+        self.box = self._simulate(Ak0620a())
+        self.box.triggers.update(ai="0" * 12, di="00")
+        self.box.settings["event-packets"] = "70"
+        self.box.retransmit_seconds = 0.3
+        link = self.box.serve_udp()
+        port = free_port()
+        self.box.send_signals_to(port)
+        self.devices = {"box": {
+            "driver": "ak0620a", "link": link, "poll": "20ms", "timeout": "10s", "writable": True,
+            "events": {"listen": f"127.0.0.1:{port}"}, "points": ["ai1", "do1"]}}
+        self.gateway = self.press = None
+
+    def add_press(self):
+        """A second device, of which `count` changes many points at once."""
+        self.press = self._simulate(Siox())
+        self.devices["press"] = {"driver": "siox", "link": self.press.serve_tcp(), "poll": "10ms",
+                                 "timeout": "10s", "points": [f"flag_count1..{COUNTERS}"]}
+
+    def prepare(self, mqtt=None, env=None, **sections):
+        self.gateway = self._new_gateway(
+            self.devices, start=False, env={**self.env, **(env or {})},
+            mqtt={"url": self.proxy.url, **(mqtt or {})}, **sections)
+        self.state_dir = self.gateway.path.parent / "state"
+        self.spool = self.state_dir / "spool.db"
+        return self.gateway
+
+    def start(self, **options):
+        """Starts the gateway, and waits until all is published and acknowledged."""
+        self.prepare(**options).start()
+        self.client.status(None)
+        self.client.state("box", "ai1", self.box.ai[0])
+        if self.press:
+            self.client.state("press", f"flag_count{COUNTERS}")
+        self.settle()
+        return self.gateway
+
+    def settle(self):
+        return self.stats(lambda stats: not stats["mqtt"]["queued"] + stats["spool"]["messages"])
+
+    def stats(self, accept=lambda stats: True):
+        """Fresh stats that are accepted. A reload brings them without the wait of 10 s."""
+        def fresh():
+            before = len(self.client.on(f"{BASE}/stats"))
+            self.gateway.reload()
+            stats = wait_until(lambda: self.client.on(f"{BASE}/stats")[before:], "stats")[-1].json
+            return accept(stats) and stats
+        return wait_until(fresh, "the expected stats")
+
+    def go_away(self):
+        """Ends the uplink, and waits until the gateway knows."""
+        losses = self.gateway.log.count("mqtt: lost")
+        self.proxy.unplug()
+        self.gateway.wait_log("mqtt: lost", losses + 1)
+
+    def change(self, *values):
+        for value in values:
+            self.box.ai[0] = value
+            wait_read(self.box)
+
+    def count(self, *values):
+        for value in values:
+            self.press.flag_counts = dict.fromkeys(range(1, COUNTERS + 1), value)
+            wait_read(self.press)
+
+    def signal(self, count=1):
+        """Sends events, each once the last is acknowledged, and returns their frame numbers."""
+        frames = []
+        for _ in range(count):
+            signal = self.box.signal()
+            wait_until(lambda: signal.acknowledged, "an eventack")
+            frames.append(signal.id)
+        return frames
+
+    def history(self, device="box", point="ai1"):
+        return [message.json for message in self.client.on(f"{BASE}/{device}/history/{point}")]
+
+    def wait_history(self, last, device="box", point="ai1"):
+        """All values of the history, once it has reached `last`."""
+        self.client.wait(f"{BASE}/{device}/history/{point}", lambda m: m.json["value"] == last)
+        return [state["value"] for state in self.history(device, point)]
+
+    def wait_events(self, frames):
+        def arrived():
+            events = self.client.events("box", "signal")
+            return set(frames) <= {event["frame"] for event in events} and events
+        return wait_until(arrived, f"the events {frames}")
+
+    def retained(self):
+        """The topics that the broker holds, with their payloads."""
+        client = self.connect()
+        client.publish("fence", "")
+        client.wait("fence")
+        return {message.topic: message.payload for message in client.messages if message.retain}
+
+    def query(self, sql):
+        """On the spool of a stopped gateway."""
+        with closing(sqlite3.connect(self.spool)) as database, database:
+            return database.execute(sql).fetchall()
+
+    def resident_kib(self):
+        status = Path(f"/proc/{self.gateway.process.pid}/status").read_text()
+        return int(status.split("VmRSS:")[1].split()[0])
