@@ -36,7 +36,7 @@ static const struct option mqtt_options[] = {
     {0},
 };
 static const struct option spool_options[] = {
-    {"max_size", OPTION_SIZE, KEY(config.spool_max_size), .fallback = "256MiB", .min = 64 << 10,
+    {"max_size", OPTION_SIZE, KEY(config.spool_max_size), .fallback = "256MiB", .min = 256 << 10,
      .max = 1024.0 * (1 << 30)},
     {0},
 };

@@ -155,7 +155,9 @@ static void check_settings(const struct entry *entry, const struct option *table
         double value = *(const double *)((const char *)settings->options + option->offset);
         struct builder why = BUILDER(200);
         union value raw;
-        if (!isnan(value) && !scaling_prepare_write(settings, value, &raw, &why))
+        if (!isnan(value) && !settings->permitted)
+            refuse(entry, option->name, "needs \"writable: true\"");
+        else if (!isnan(value) && !scaling_prepare_write(settings, value, &raw, &why))
             refuse(entry, option->name, builder_text(&why));
     }
 }

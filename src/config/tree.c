@@ -86,11 +86,14 @@ static bool next_event(struct parser *parser)
         }
     }
     /* A line that is no key only shows at the next one. */
-    const char *hint = hint_for_line(parser, mark.line);
-    if (!*hint && mark.line > 0)
-        hint = hint_for_line(parser, mark.line - 1);
-    if (!*hint && yaml->context)
-        hint = hint_for_line(parser, yaml->context_mark.line);
+    const size_t suspects[] = {mark.line, mark.line - (mark.line > 0),
+                               yaml->context ? yaml->context_mark.line : mark.line};
+    const char *hint = "";
+    for (size_t i = 0; i < COUNT_OF(suspects) && !*hint; i++) {
+        hint = hint_for_line(parser, suspects[i]);
+        if (*hint && suspects[i] != mark.line)
+            mark = (yaml_mark_t){.line = suspects[i]};
+    }
     struct builder context = BUILDER(120);
     if (yaml->context)
         builder_printf(&context, " %s from line %zu", yaml->context, yaml->context_mark.line + 1);

@@ -143,11 +143,13 @@ void dev_accept(struct device *dev)
         job->change_unanswered = false;
         renew_deadline(job);
     }
-    if (!dev->source && dev->bus->channel)
-        channel_confirm(dev->bus->channel);
-    if (!dev->source)
-        dev->unanswered = 0;
     dev->view.seen_ts_ms = dev->frame_ts_ms;
+    /* A polled device is online by its answers, whatever it sends to the listening port. */
+    if (dev->source && !dev->config->setup.passive)
+        return;
+    if (dev->bus->channel)
+        channel_confirm(dev->bus->channel);
+    dev->unanswered = 0;
     dev->schedule.last_heard_ms = clock_monotonic_ms();
     device_go_online(dev);
     if (dev->config->setup.silence_ms)

@@ -127,7 +127,8 @@ static void report(struct device *dev, unsigned kind, unsigned index, enum value
                    union value raw)
 {
     struct point *point = report_find(dev, kind, index);
-    if (!point)
+    /* A value taken from an event of an offline device would have nothing to make it stale. */
+    if (!point || (dev->source && dev->known_offline))
         return;
     if (shape_of(point)->type != type)
         abort(); /* the driver contradicts its own table */

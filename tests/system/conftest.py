@@ -8,6 +8,7 @@ import pytest
 from harness import Client, Gateway
 from rig.broker import Broker
 from rig.support import release_ports
+from stations import STATIONS
 
 
 @pytest.fixture
@@ -24,6 +25,15 @@ def simulate(cleanup):
         cleanup.callback(simulator.stop)
         return simulator
     return keep
+
+
+@pytest.fixture
+def station(request, simulate, tmp_path):
+    """A SiO-X, unless the test is marked with others from stations.py."""
+    name = getattr(request, "param", "siox-tcp")
+    made = STATIONS[name](name.split("-")[1], tmp_path)
+    simulate(made.sim)
+    return made
 
 
 @pytest.fixture

@@ -7,9 +7,16 @@
 #include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include <cmocka.h>
+
+/* $UNIT_TEST picks one test, so that tools/test can run and count each by itself. */
+__attribute__((constructor)) static void unit_pick_test(void)
+{
+    cmocka_set_test_filter(getenv("UNIT_TEST"));
+}
 
 /* A test function, which cmocka passes a state that none here uses. */
 #define TEST(name) static void name(__attribute__((unused)) void **state)

@@ -1,0 +1,48 @@
+"""The demo, with the build under test in place of the release build."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import BINARY, ROOT
+from rig.support import PATIENCE, free_port, wait_until
+
+
+def children_of(pid):
+    return [int(child) for task in Path(f"/proc/{pid}/task").iterdir()
+            for child in (task / "children").read_text().split()]
+
+
+@pytest.fixture
+def demo(cleanup, tmp_path):
+    def start(*arguments):
+        output = tmp_path / "output"
+        with output.open("w") as file:
+            process = subprocess.Popen([sys.executable, "-m", "rig.demo", BINARY, *arguments],
+                                       stdout=file, env={**os.environ, "PYTHONPATH": ROOT / "tools"})
+        cleanup.callback(process.wait, PATIENCE)
+        cleanup.callback(process.terminate)
+        return process, output.read_text
+    return start
+
+
+def test_it_shows_five_devices_and_its_command_switches_an_output(demo, cleanup):
+    taken = cleanup.enter_context(socket.create_server(("127.0.0.1", free_port())))
+    process, output = demo("--port", str(taken.getsockname()[1]))
+    for device in ("press", "tank", "survey", "oven", "panel"):
+        wait_until(lambda: re.search(f'{device}/state/.*"good"', output()), device)
+    assert "is taken" in output()
+    subprocess.run(re.search("mosquitto_pub .*", output())[0].split(), check=True)
+    wait_until(lambda: 'press/state/motor {"value":true' in output())
+
+    children = children_of(process.pid)
+    assert len(children) == 3
+    process.send_signal(signal.SIGINT)
+    assert process.wait(PATIENCE) == 0
+    assert not any(Path(f"/proc/{child}").exists() for child in children)
