@@ -45,6 +45,7 @@ struct ccl_gw_sent {
 
 struct ccl_gw_slave {
     struct image held;
+    struct image warned; /* knows the points that the log has named as unset */
     enum ccl_gw_echo echo;
     struct ccl_gw_sent sent[4];
     unsigned newest;

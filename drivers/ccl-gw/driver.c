@@ -11,14 +11,11 @@ enum kind {
     KIND_BIT,
 };
 
-struct word_options {
+/* A bit has only `initial`. */
+struct point_options {
     int type;
     int word_order;
     double initial;
-};
-
-struct bit_options {
-    int initial; /* odd choices are true */
 };
 
 struct test_arguments {
@@ -53,20 +50,19 @@ static const struct option device_options[] = {
 };
 
 static const struct option word_options[] = {
-    {"type", OPTION_CHOICE, offsetof(struct word_options, type),
+    {"type", OPTION_CHOICE, offsetof(struct point_options, type),
      "How the word is read; 32-bit types take the next word too.", "u16", .choices = type_names},
-    {"word_order", OPTION_CHOICE, offsetof(struct word_options, word_order),
+    {"word_order", OPTION_CHOICE, offsetof(struct point_options, word_order),
      "Which half of a 32-bit value comes first.", "low_first",
      .choices = (const char *const[]){"low_first", "high_first", NULL}},
-    {"initial", OPTION_NUMBER, offsetof(struct word_options, initial),
+    {"initial", OPTION_SETTING, offsetof(struct point_options, initial),
      "What a slave's writable point holds until it is set, in published units."},
     {0},
 };
 
 static const struct option bit_options[] = {
-    {"initial", OPTION_CHOICE, offsetof(struct bit_options, initial),
-     "What a slave's writable bit holds until it is set.",
-     .choices = (const char *const[]){"false", "true", "off", "on", "0", "1", NULL}},
+    {"initial", OPTION_SETTING, offsetof(struct point_options, initial),
+     "What a slave's writable bit holds until it is set."},
     {0},
 };
 
@@ -76,7 +72,7 @@ static const struct point_kind points[] = {
                    .shape = {VALUE_NUMBER, POINT_DEFAULT | POINT_WRITABLE, 0, UINT16_MAX, 1},
                    .help = "A word of data memory.",
                    .options = word_options,
-                   .options_size = sizeof(struct word_options)},
+                   .options_size = sizeof(struct point_options)},
     [KIND_BIT] = {.prefix = "dm",
                   .count = CCL_GW_WORDS * 16,
                   .group = 16,
@@ -84,7 +80,7 @@ static const struct point_kind points[] = {
                   .shape = {VALUE_BOOL, POINT_WRITABLE},
                   .help = "One bit of a word; bit 0 is the lowest.",
                   .options = bit_options,
-                  .options_size = sizeof(struct bit_options)},
+                  .options_size = sizeof(struct point_options)},
     {0},
 };
 
@@ -92,24 +88,17 @@ static struct image_place place_point(const struct device *dev, struct point_id 
 {
     if (id.kind == KIND_BIT)
         return (struct image_place){id.index, 1, IMAGE_FLAG};
-    const struct word_options *word = dev_point_options(dev, id.kind, id.index);
+    const struct point_options *word = dev_point_options(dev, id.kind, id.index);
     const struct type *type = &types[word->type];
     return (struct image_place){16U * id.index, type->width, type->encoding, word->word_order == 1};
 }
 
 const struct image_layout ccl_gw_layout = {points, place_point};
 
-static double initial_of(struct point_id id, const void *options)
-{
-    if (id.kind == KIND_WORD)
-        return ((const struct word_options *)options)->initial;
-    int choice = ((const struct bit_options *)options)->initial;
-    return choice < 0 ? NAN : (double)(choice % 2);
-}
-
 double ccl_gw_initial(const struct device *dev, struct point_id id)
 {
-    return initial_of(id, dev_point_options(dev, id.kind, id.index));
+    const struct point_options *options = dev_point_options(dev, id.kind, id.index);
+    return options->initial;
 }
 
 unsigned ccl_gw_address(const struct device *dev)
@@ -136,13 +125,14 @@ static void configure(struct setup *setup)
 static const char *shape_point(struct setup *setup, struct point_id id, void *options,
                                struct point_shape *shape)
 {
+    const struct point_options *point = options;
     if (setup->passive)
         shape->flags |= POINT_SPORADIC;
-    else if (!isnan(initial_of(id, options)))
+    else if (!isnan(point->initial))
         return "`initial` is only for `role: slave`";
     if (id.kind == KIND_BIT)
         return NULL;
-    const struct type *type = &types[((const struct word_options *)options)->type];
+    const struct type *type = &types[point->type];
     if (type->width == 32 && id.index == CCL_GW_WORDS - 1)
         return "a 32-bit type takes two words, and dm47 is the last";
     shape->min = type->min;
@@ -213,8 +203,9 @@ static const struct action actions[] = {
 
 const struct driver ccl_gw_driver = {
     .name = "ccl-gw",
+    .manufacturer = "Generic", /* the manual names no maker */
     .model = "CCL-GW",
-    .advice = "check the unit number, the baud rate and format, that exactly one end is the "
+    .advice = "the unit number, the baud rate and format, that exactly one end is the "
               "master, and on RS-485 the polarity and termination",
     .links = LINK_SERIAL | LINK_TCP,
     .default_baud = 9600,

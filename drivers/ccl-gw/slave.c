@@ -48,8 +48,9 @@ static bool take_echo(struct ccl_gw_slave *slave, struct bytes frame, bool damag
         newest->size = 0;
         return true;
     }
-    if (!damaged && slave->echo == CCL_GW_ECHO_UNKNOWN && !is_test(sent_bytes(newest)))
-        slave->echo = CCL_GW_ECHO_NO;
+    /* Two commands in a row can overtake one echo, so a known echo is given up in two steps. */
+    if (!damaged && !is_test(sent_bytes(newest)))
+        slave->echo = slave->echo == CCL_GW_ECHO_YES ? CCL_GW_ECHO_UNKNOWN : CCL_GW_ECHO_NO;
     return false;
 }
 
@@ -68,21 +69,22 @@ static void reply(struct device *dev, struct bytes frame)
 /* Zeros in place of a value that nobody has given yet could move a machine. */
 static enum ccl_gw_code serve_read(struct device *dev, struct ccl_gw_command *read)
 {
-    const struct image *held = &slave_of(dev)->held;
+    struct ccl_gw_slave *slave = slave_of(dev);
     struct image asked = {0};
     for (unsigned i = 0; i < read->count; i++) {
         image_put(&asked, image_words(read->first + i, 1), 0);
-        read->words[i] = held->words[read->first + i];
+        read->words[i] = slave->held.words[read->first + i];
     }
     for (struct image_point point = {0}; image_next(dev, &ccl_gw_layout, &point);) {
         struct point_id id = point.id;
-        if (image_knows_any(&asked, point.place) && !image_knows_all(held, point.place) &&
-            dev_permit(dev, id.kind, id.index, NULL) == STATUS_OK) {
-            dev_warn(dev,
-                     "refused a read with end code 15: %s has not been set, and has no `initial`",
+        if (!image_knows_any(&asked, point.place) || image_knows_all(&slave->held, point.place) ||
+            dev_permit(dev, id.kind, id.index, NULL) != STATUS_OK)
+            continue;
+        if (!image_knows_all(&slave->warned, point.place))
+            dev_warn(dev, "reads get end code 15 while %s has not been set and has no `initial`",
                      dev_point_name(dev, id.kind, id.index));
-            return CCL_GW_BAD_AREA;
-        }
+        image_put(&slave->warned, point.place, 0);
+        return CCL_GW_BAD_AREA;
     }
     return CCL_GW_DONE;
 }
@@ -146,8 +148,10 @@ enum status ccl_gw_slave_start(struct device *dev)
             dev_warn(dev, "`initial` of %s is ignored: a `set` of that value would be refused",
                      dev_point_name(dev, point.id.kind, point.id.index));
     }
-    /* The link may be another one now. */
-    *slave = (struct ccl_gw_slave){.held = held};
+    slave->held = held;
+    /* The adapter may be another one now. */
+    if (slave->echo == CCL_GW_ECHO_NO)
+        slave->echo = CCL_GW_ECHO_UNKNOWN;
     data_number(dev_info(dev), "address", ccl_gw_address(dev));
     data_text(dev_info(dev), "role", "slave");
     image_report(dev, &ccl_gw_layout, &slave->held);

@@ -140,7 +140,7 @@ const struct driver uio5144_driver = {
     .name = "uio5144",
     .manufacturer = "MCI Engineering",
     .model = "UIO-5144ENB",
-    .advice = "check the port number, that the DIP switches select server mode, and that no other "
+    .advice = "the port number, that the DIP switches select server mode, and that no other "
               "host is connected",
     .links = LINK_TCP,
     .max_frame = 512,

@@ -70,14 +70,6 @@ enum status uio5144_find_plays(struct device *dev, struct uio5144_plays *plays)
     return STATUS_OK;
 }
 
-static enum status require_output(struct device *dev, struct point_id id)
-{
-    if (uio5144_lines(uio5144_target_of(id)) & ~uio5144_output_lines(dev))
-        return dev_fail(dev, STATUS_READ_ONLY, "%s is on an input port",
-                        dev_point_name(dev, id.kind, id.index));
-    return STATUS_OK;
-}
-
 static enum status convert_values(struct device *dev, const struct uio5144_play_arguments *play,
                                   struct uio5144_pattern *pattern)
 {
@@ -156,9 +148,6 @@ static enum status trigger(struct device *dev, struct uio5144_target target)
 {
     struct uio5144_state *state = dev_state(dev);
     struct uio5144_name name = uio5144_name(target);
-    /* Loading a pattern takes many exchanges, and only now do the outputs move. */
-    if (dev_time_left_ms(dev) <= 0)
-        return dev_fail(dev, STATUS_EXPIRED, "the command expired while the pattern was loaded");
     state->playing[target.size][target.index] = true;
     TRY(uio5144_change(dev, ":PLAY:START %s,ENABLE", name.text));
     enum status triggered = uio5144_change(dev, "*TRG");
@@ -177,10 +166,10 @@ enum status uio5144_run_play(struct device *dev, const void *arguments)
 {
     const struct uio5144_play_arguments *play = arguments;
     struct uio5144_target target = uio5144_target_of(play->point);
-    struct uio5144_pattern pattern;
+    struct uio5144_pattern pattern = {0};
     struct uio5144_plays plays;
     unsigned block;
-    TRY(require_output(dev, play->point));
+    TRY(uio5144_require_output(dev, play->point));
     TRY(convert_values(dev, play, &pattern));
     TRY(uio5144_begin(dev));
     TRY(uio5144_find_plays(dev, &plays));
@@ -201,7 +190,7 @@ enum status uio5144_run_abort(struct device *dev, const void *arguments)
 {
     struct point_id id = ((const struct uio5144_point_arguments *)arguments)->point;
     if (is_given(id))
-        TRY(require_output(dev, id));
+        TRY(uio5144_require_output(dev, id));
     TRY(uio5144_begin(dev));
     if (is_given(id))
         TRY(uio5144_change(dev, ":PLAY:START %s,DISABLE",
@@ -239,7 +228,7 @@ enum status uio5144_run_play_state(struct device *dev, const void *arguments)
 {
     struct point_id id = ((const struct uio5144_point_arguments *)arguments)->point;
     if (is_given(id)) {
-        if (require_output(dev, id) != STATUS_OK)
+        if (uio5144_require_output(dev, id) != STATUS_OK)
             return STATUS_BAD_VALUE;
         return describe_play(dev, uio5144_target_of(id), dev_result(dev));
     }

@@ -25,6 +25,14 @@ uint64_t uio5144_output_lines(struct device *dev)
     return lines;
 }
 
+enum status uio5144_require_output(struct device *dev, struct point_id id)
+{
+    if (uio5144_lines(uio5144_target_of(id)) & ~uio5144_output_lines(dev))
+        return dev_fail(dev, STATUS_READ_ONLY, "%s is on an input port",
+                        dev_point_name(dev, id.kind, id.index));
+    return STATUS_OK;
+}
+
 uint64_t uio5144_reach(struct device *dev, uint64_t lines)
 {
     uint64_t reach = 0;
@@ -98,6 +106,8 @@ static size_t list_targets(uint64_t lines, struct uio5144_target targets[UIO5144
 
 enum status uio5144_write(struct device *dev, const struct write *writes, size_t count)
 {
+    for (size_t i = 0; i < count; i++)
+        TRY(uio5144_require_output(dev, writes[i].id));
     struct image change;
     TRY(image_stage(dev, &uio5144_layout, writes, count, &change));
     TRY(image_permit(dev, &uio5144_layout, NULL, &change));

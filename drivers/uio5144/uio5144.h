@@ -70,6 +70,8 @@ struct image_place uio5144_place(struct uio5144_target target);
 /* ports.c */
 
 uint64_t uio5144_output_lines(struct device *dev);
+/* The directions may have changed since the core accepted a command. */
+enum status uio5144_require_output(struct device *dev, struct point_id id);
 /* The lines of the points that touch any of `lines`. */
 uint64_t uio5144_reach(struct device *dev, uint64_t lines);
 /* Waits: reads at least these lines. */
