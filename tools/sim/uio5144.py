@@ -193,7 +193,7 @@ class Uio5144(Simulator):
     def _pattern(header: str) -> re.Pattern[str]:
         header = header.replace("?", r"\?").replace("*", r"\*")
         header = header.replace("[", "(?:").replace("]", ")?").replace("#", "([0-2])")
-        return re.compile(re.sub("([a-z]+)", lambda tail: "(?:" + tail[1].upper() + ")?", header))
+        return re.compile(re.sub("([a-z]+)", r"(?:\1)?", header).upper())
 
     def _table(self) -> dict[str, Callable[..., object]]:
         return {
