@@ -34,20 +34,21 @@ static enum status set_analog_triggers(struct device *dev, const struct ak0620a_
         delta = delta == OPTION_UNSET ? present[0] : delta;
         interval_ms = interval_ms == OPTION_UNSET ? present[1] : interval_ms;
     }
-    return ak0620a_change(dev, "aio-event-trigger-set %" PRId64 " %" PRId64 " %s %s", delta,
-                          interval_ms, or_else(options->triggers.ai, "------------"),
-                          or_else(options->triggers.ao, "--"));
+    return ak0620a_subscribe(dev, "aio-event-trigger-set %" PRId64 " %" PRId64 " %s %s", delta,
+                             interval_ms, or_else(options->triggers.ai, "------------"),
+                             or_else(options->triggers.ao, "--"));
 }
 
 static enum status set_event_settings(struct device *dev, const struct ak0620a_options *options)
 {
     if (options->triggers.di || options->triggers.output)
-        TRY(ak0620a_change(dev, "dio-event-trigger-set %s %s", or_else(options->triggers.di, "--"),
-                           or_else(options->triggers.output, "--")));
+        TRY(ak0620a_subscribe(dev, "dio-event-trigger-set %s %s",
+                              or_else(options->triggers.di, "--"),
+                              or_else(options->triggers.output, "--")));
     if (options->triggers.given)
         TRY(set_analog_triggers(dev, options));
     if (options->keep_alive_ms != OPTION_UNSET)
-        TRY(ak0620a_change(dev, "keep-alive-tm-set %" PRId64, options->keep_alive_ms / 1000));
+        TRY(ak0620a_subscribe(dev, "keep-alive-tm-set %" PRId64, options->keep_alive_ms / 1000));
     return STATUS_OK;
 }
 

@@ -10,6 +10,7 @@
 
 struct exchange {
     struct ak0620a_command command;
+    bool needs_permission;
     ak0620a_decoder *decode;
     void *result;
     struct ak0620a_answer answer;
@@ -86,7 +87,7 @@ static enum status ask(struct device *dev, struct exchange *exchange, const char
     if (dev_setup(dev)->link == LINK_TCP && !ak0620a_on_rs232(dev))
         builder_add(&frame, BYTES("\r\n"));
 
-    struct request request = {builder_bytes(&frame), exchange->command.changes,
+    struct request request = {builder_bytes(&frame), exchange->needs_permission,
                               .check = check_answer, .context = exchange};
     enum status status = dev_ask(dev, &request, NULL);
     exchange->command.text = NULL;
@@ -149,13 +150,24 @@ enum status ak0620a_read_numbers(struct device *dev, int64_t least, int64_t *num
 enum status ak0620a_change(struct device *dev, const char *format, ...)
 {
     struct builder warning = BUILDER(120);
-    struct exchange exchange = {.command.changes = true, .warning = &warning};
+    struct exchange exchange = {
+        .command.changes = true, .needs_permission = true, .warning = &warning};
     va_list arguments;
     va_start(arguments, format);
     enum status status = ask(dev, &exchange, format, arguments);
     va_end(arguments);
     if (warning.size)
         dev_warn(dev, "the device changed another setting too: %s", builder_text(&warning));
+    return status;
+}
+
+enum status ak0620a_subscribe(struct device *dev, const char *format, ...)
+{
+    struct exchange exchange = {.command.changes = true};
+    va_list arguments;
+    va_start(arguments, format);
+    enum status status = ask(dev, &exchange, format, arguments);
+    va_end(arguments);
     return status;
 }
 

@@ -106,6 +106,8 @@ enum status ak0620a_read_text(struct device *dev, struct bytes *text, const char
 enum status ak0620a_read_numbers(struct device *dev, int64_t least, int64_t *numbers, size_t count,
                                  const char *format, ...) PRINTF_LIKE(5, 6);
 enum status ak0620a_change(struct device *dev, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Sets when the device reports. That moves nothing and is not stored, so it needs no permission. */
+enum status ak0620a_subscribe(struct device *dev, const char *format, ...) PRINTF_LIKE(2, 3);
 /* For RS-232C's answers of many lines: visits each, up to the one that begins with `last`. */
 enum status ak0620a_read_lines(struct device *dev, const char *command, const char *last,
                                void (*visit)(void *context, struct bytes line), void *context);

@@ -112,6 +112,9 @@ static void configure_events(struct setup *setup, const struct ak0620a_options *
     if (options->events.write_in_ack && !machine_id)
         setup_error(setup, "events.write_in_ack",
                     "write_in_ack needs machine_id: only a signed acknowledgement can write");
+    if (options->events.write_in_ack && setup->link != LINK_NONE)
+        setup_error(setup, "events.write_in_ack",
+                    "write_in_ack is for a device without a link: give events.from instead");
 }
 
 /* The LAN's masks are those of the stored `setting`. */
@@ -148,10 +151,6 @@ void ak0620a_configure(struct setup *setup)
     check_seconds(setup, "keep_alive", options->keep_alive_ms);
     if (options->keep_alive_ms != OPTION_UNSET && setup->offers & AK0620A_RS232_LINK)
         setup_error(setup, "keep_alive", "over RS-232C, set the device's event-alive-tm instead");
-    if (!setup->writable && setup->offers & AK0620A_LAN_LINK &&
-        (options->triggers.given || options->keep_alive_ms != OPTION_UNSET))
-        setup_error(setup, options->triggers.given ? "triggers" : "keep_alive",
-                    "triggers and keep_alive are sent to the device, so they need writable: true");
 
     if (options->watchdog_ms == OPTION_UNSET)
         return;

@@ -83,9 +83,8 @@ enum status ak0620a_write(struct device *dev, const struct write *writes, size_t
         if (problem)
             return dev_fail(dev, STATUS_BAD_VALUE, "%s", problem);
     }
-    bool fits_an_ack = !(plan.kinds & (KIND(AK0620A_COUNT) | KIND(AK0620A_MESSAGE2)));
     bool read_back = true;
-    if (options->events.write_in_ack && fits_an_ack)
+    if (options->events.write_in_ack)
         TRY(ak0620a_write_in_ack(dev, &plan.outputs, &read_back));
     else
         TRY(write_on_link(dev, &plan));

@@ -391,10 +391,10 @@ def test_config_mistakes_are_named(tmp_path):
         ({"link": "serial:/dev/null", "triggers": {"di": "11"}}, "LAN link"),
         ({**udp, "allow": ["reset"]}, "only on RS-232C"),
         ({**udp, "watchdog": "5s"}, "writable"),
-        ({**udp, "keep_alive": "5s"}, "writable"),
         ({**udp, "keep_alive": "1.5s"}, "whole seconds"),
         ({**udp, "triggers": {"di": "4"}}, "2 characters out of 0123-"),
-        ({**udp, "events": {**listen, "write_in_ack": True}}, "needs machine_id"),
+        ({"events": {**listen, "from": "127.0.0.1", "write_in_ack": True}}, "needs machine_id"),
+        ({**udp, "events": {**listen, "machine_id": "a", "write_in_ack": True}}, "without a link"),
         ({**udp, "events": {**listen, "machine_id": "a SECRET"}}, "a machine id is"),
         ({**udp, "points": {"ai1": {"range": "5V"}}}, "6V"),
     ]:

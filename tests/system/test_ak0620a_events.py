@@ -181,7 +181,7 @@ def test_a_late_frame_is_an_event_but_no_state(device, start, client, linked):
 
 
 def test_a_boot_frame_restores_settings_without_waiting_for_a_poll(device, start, client):
-    sim, config = device(linked=True, poll="1h", keep_alive="1m", writable=True)
+    sim, config = device(linked=True, poll="1h", keep_alive="1m")
     sim.do[0] = True
     start(box=config)
     client.state("box", "do1", True)
