@@ -51,3 +51,9 @@ endif
 if get_option('tests')
   subdir('tests/unit')
 endif
+if get_option('tests') or get_option('fuzzers')
+  subdir('tests/fuzz')
+endif
+if (get_option('tests') or get_option('bench')) and fs.exists('tools/bench/meson.build')
+  subdir('tools/bench')
+endif

@@ -43,7 +43,10 @@ static void print_points(const char *base_topic, const struct device_config *dev
         table_add(&table, "%s/%s/state/%s", base_topic, device->name, point->name);
         table_add(&table, "%s", point_type_name(settings));
         table_add(&table, "%s", settings->shape.unit ? settings->shape.unit : "-");
-        table_add(&table, "%s", !writable ? "read" : switched ? "read/write if output" : "read/write");
+        table_add(&table, "%s",
+                  !writable  ? "read"
+                  : switched ? "read/write if output"
+                             : "read/write");
         table_add(&table, "%s", builder_text(&details) + (details.size ? 2 : 0));
     }
     table_print(&table);

@@ -81,8 +81,8 @@ const struct driver *cli_find_driver(const char *name)
             return *driver;
         suggestion_consider(&suggestion, (*driver)->name);
     }
-    cli_refuse("unknown driver \"%s\"; did you mean \"%s\"? \"field2mqtt drivers\" lists them", name,
-               suggestion.nearest);
+    cli_refuse("unknown driver \"%s\"; did you mean \"%s\"? \"field2mqtt drivers\" lists them",
+               name, suggestion.nearest);
     return NULL;
 }
 
@@ -95,7 +95,8 @@ struct device_config *cli_find_device(const struct config *config, const char *n
         suggestion_consider(&suggestion, config->devices[i]->name);
     }
     if (config->device_count)
-        cli_refuse("the config has no device \"%s\"; did you mean \"%s\"?", name, suggestion.nearest);
+        cli_refuse("the config has no device \"%s\"; did you mean \"%s\"?", name,
+                   suggestion.nearest);
     else
         cli_refuse("the config has no devices");
     return NULL;

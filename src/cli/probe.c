@@ -21,8 +21,8 @@ struct probe {
     const struct invocation *invocation;
     struct gateway *gateway;
     const struct device_view *device;
-    json_t *events;      /* those before the first report */
-    int64_t give_up_ms;  /* 0: not yet set */
+    json_t *events;     /* those before the first report */
+    int64_t give_up_ms; /* 0: not yet set */
     bool erred;
     bool reported;
 };
@@ -114,9 +114,9 @@ static void report(struct probe *probe)
     json_t *points = json_array();
     for (size_t i = 0; i < device->config->point_count; i++)
         json_array_append_new(points, point_state(probe, &device->points[i]));
-    print_json(json_pack("{sb ss ss sO so sO}", "ok", true, "device", device->config->name, "driver",
-                         device->config->driver->name, "info", device->identity, "points", points,
-                         "events", probe->events));
+    print_json(json_pack("{sb ss ss sO so sO}", "ok", true, "device", device->config->name,
+                         "driver", device->config->driver->name, "info", device->identity, "points",
+                         points, "events", probe->events));
 }
 
 static void report_failure(const struct probe *probe)
@@ -194,7 +194,8 @@ static void look(uv_timer_t *timer)
     if (device->last_error_ts_ms && !probe->erred) {
         /* One request may be lost by chance, so there is time for another. */
         probe->erred = true;
-        probe->give_up_ms = now_ms + (device->stats.requests ? device->config->timeout_ms + 1200 : 0);
+        probe->give_up_ms =
+            now_ms + (device->stats.requests ? device->config->timeout_ms + 1200 : 0);
     }
     if (probe->give_up_ms && now_ms >= probe->give_up_ms && !probe->invocation->watch)
         service_stop(&probe->service);

@@ -167,7 +167,8 @@ static void check_mqtt(struct reader *reader, const struct node *root, struct mq
 
     if (!mqtt->client_id) {
         struct builder id = BUILDER(255);
-        builder_printf(&id, "%s%s", strncmp(mqtt->base_topic, "field2mqtt", 10) ? "field2mqtt-" : "",
+        builder_printf(&id, "%s%s",
+                       strncmp(mqtt->base_topic, "field2mqtt", 10) ? "field2mqtt-" : "",
                        mqtt->base_topic);
         mqtt->client_id = arena_text(reader->arena, builder_text(&id));
     }
@@ -207,7 +208,8 @@ static void check_outputs(struct reader *reader, const struct node *root,
         refuse(reader, root, "sparkplug",
                "is a feature that this build lacks: build with -Dsparkplug=enabled");
     if (config->http_listen && !reader->context->has_http)
-        refuse(reader, root, "http", "is a feature that this build lacks: build with -Dhttp=enabled");
+        refuse(reader, root, "http",
+               "is a feature that this build lacks: build with -Dhttp=enabled");
 }
 
 static void read_devices(struct reader *reader, const struct node *root, struct config *config)

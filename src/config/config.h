@@ -94,7 +94,7 @@ struct config {
         const char *node;
         const char *primary_host; /* NULL: none */
     } sparkplug;
-    struct text_list http_hosts; /* further names that the page may be asked for by */
+    struct text_list http_hosts;    /* further names that the page may be asked for by */
     const char *http_listen;        /* NULL: off */
     struct device_config **devices; /* a gateway takes these, and leaves NULLs */
     size_t device_count;

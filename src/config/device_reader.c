@@ -167,12 +167,13 @@ struct device_config *device_reader_read(struct reader *reader, const struct nod
                 (struct section[]){{device_options, &keys}, {driver->options, options}, {0}});
     struct draft draft = {.reader = reader, .map = map, .device = device};
     read_link(&draft, keys.link);
-    draft.setup = (struct setup){.options = options,
-                                 .link = device->link.kind,
-                                 .baud = device->link.baud,
- .data_bits = device->link.baud ? device->link.format[0] - (unsigned)'0' : 0,
-                                 .writable = keys.writable,
-                                 .poll_ms = keys.poll_ms};
+    draft.setup =
+        (struct setup){.options = options,
+                       .link = device->link.kind,
+                       .baud = device->link.baud,
+                       .data_bits = device->link.baud ? device->link.format[0] - (unsigned)'0' : 0,
+                       .writable = keys.writable,
+                       .poll_ms = keys.poll_ms};
     /* A driver's hooks may rely on its tables having been met. */
     draft.sound = reader->problems.raised == raised;
     if (!draft.sound)

@@ -59,7 +59,8 @@ struct entry {
 
 static void refuse(const struct entry *entry, const char *key, const char *why)
 {
-    problems_add(&entry->draft->reader->problems, reader_locate(entry->map, key), "%s %s", key, why);
+    problems_add(&entry->draft->reader->problems, reader_locate(entry->map, key), "%s %s", key,
+                 why);
 }
 
 static void check_keys_fit(const struct entry *entry, const struct point_shape *shape)
@@ -246,9 +247,9 @@ static void add_entry(struct entry *entry, bool defaults_only)
     const struct point_kind *kind = &entry->draft->device->driver->points[entry->range.first.kind];
     size_t raised = reader->problems.raised;
     entry->options = alloc_zeroed(kind->options_size);
-    reader_read(reader, entry->map, "a point",
-                (struct section[]){
-                    {point_options, &entry->keys}, {kind->options, entry->options}, {0}});
+    reader_read(
+        reader, entry->map, "a point",
+        (struct section[]){{point_options, &entry->keys}, {kind->options, entry->options}, {0}});
     entry->sound = reader->problems.raised == raised;
     if (entry->keys.name && entry->range.last != entry->range.first.index) {
         refuse(entry, "name", "cannot be given to a range: list its points one by one");

@@ -33,8 +33,8 @@ static void refuse(struct reader *reader, const struct option *option, const str
 /* Unquoted text that is probably not what its writer meant. */
 static const char *find_doubt(const struct option *option, const struct node *node)
 {
-    static const char *const strays[] = {"\u201C", "\u201D", "\u2018", "\u2019", "\u201E",
-                                         "\uFF02", "\u3000", "\u00A0"};
+    static const char *const strays[] = {"\u201C", "\u201D", "\u2018", "\u2019",
+                                         "\u201E", "\uFF02", "\u3000", "\u00A0"};
     struct bytes text = bytes_of(node->text);
     bool secret = option->type == OPTION_SECRET;
     if (node->quoted || !(secret || option->type == OPTION_TEXT || option->type == OPTION_PATH))

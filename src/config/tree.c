@@ -229,8 +229,8 @@ static bool parse_collection(struct parser *parser, struct node *node, unsigned 
 static bool parse_scalar(struct parser *parser, struct node *node)
 {
     const yaml_event_t *event = &parser->event;
-    node->text =
-        arena_bytes(parser->arena, (struct bytes){event->data.scalar.value, event->data.scalar.length});
+    node->text = arena_bytes(parser->arena,
+                             (struct bytes){event->data.scalar.value, event->data.scalar.length});
     if (strlen(node->text) != event->data.scalar.length)
         return refuse(parser, "text cannot hold a NUL character");
     node->weight += (uint32_t)event->data.scalar.length;

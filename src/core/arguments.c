@@ -30,8 +30,8 @@ static bool read_point(const struct device *dev, const char *text, struct point_
     const struct point *point = report_find_named(dev, text);
     if (point)
         *id = point->config->id;
-    return point ||
-           (point_id_parse(dev->config->driver, text, id) && dev_has_point(dev, id->kind, id->index));
+    return point || (point_id_parse(dev->config->driver, text, id) &&
+                     dev_has_point(dev, id->kind, id->index));
 }
 
 static bool read_argument(struct command *command, const struct option *option, const json_t *json)
@@ -47,8 +47,8 @@ static bool read_argument(struct command *command, const struct option *option, 
     if (json_is_boolean(json) && option->type == OPTION_BOOL)
         builder_printf(&literal, "%d", json_is_true(json));
     else if (json_is_integer(json))
- builder_printf(&literal, "%" JSON_INTEGER_FORMAT, json_integer_value(json));
- else if (json_is_real(json) && option->type != OPTION_TEXT) /* 1.50 would become "1.5" */
+        builder_printf(&literal, "%" JSON_INTEGER_FORMAT, json_integer_value(json));
+    else if (json_is_real(json) && option->type != OPTION_TEXT) /* 1.50 would become "1.5" */
         builder_printf(&literal, "%.17g", json_number_value(json));
     else if (!text)
         return false;

@@ -59,8 +59,8 @@ static json_t *value_of(const struct command *command, size_t item)
     if (reading->kind == READING_BAD && !settings->momentary)
         return json_null();
     bool read = reading->kind == READING_VALUE && !settings->momentary;
-    return point_json(settings,
-                      point_publish_form(settings, read ? reading->raw : command->writes[item].raw));
+    return point_json(
+        settings, point_publish_form(settings, read ? reading->raw : command->writes[item].raw));
 }
 
 static void add_outcome(struct command *command)
@@ -238,7 +238,8 @@ void command_conclude(struct command *command, enum status status, const char *m
     if (status == STATUS_OK)
         status = compare(command);
     else if (lost && command->committed)
-        status = command_refuse(command, STATUS_TIMEOUT, "%s; it may or may not have happened", why);
+        status =
+            command_refuse(command, STATUS_TIMEOUT, "%s; it may or may not have happened", why);
     else if (lost)
         command_refuse(command, status, "%s; nothing was changed", why);
     else if (*message || !*command->message)

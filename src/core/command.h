@@ -23,9 +23,9 @@ struct command {
     void *context;
     char message[MESSAGE_SIZE]; /* why it was refused */
 
-    int64_t deadline_ms;  /* monotonic */
+    int64_t deadline_ms;   /* monotonic */
     int64_t expires_ts_ms; /* by the wall clock; 0 if it has no `expires` */
-    bool committed;       /* a change has been sent */
+    bool committed;        /* a change has been sent */
 
     const struct action *action; /* NULL for writes */
     void *arguments;

@@ -72,9 +72,9 @@ struct device {
     bool desynced;
     bool resyncing;
     bool keeping_alive;
-    unsigned unanswered; /* requests in a row */
+    unsigned unanswered;        /* requests in a row */
     char silence[MESSAGE_SIZE]; /* how the last of them went unanswered */
-    bool known_offline; /* and not just unheard of since the start */
+    bool known_offline;         /* and not just unheard of since the start */
 
     bool receiving;                        /* its `receive` or an after-safe callback runs */
     const struct sockaddr_storage *source; /* of that frame, if it came to the listening port */
@@ -102,7 +102,7 @@ struct device {
 struct job {
     struct device *dev;
     struct command *command; /* NULL in all but a command's own hook */
-    struct job *outer; /* the poll that yielded to it, or NULL */
+    struct job *outer;       /* the poll that yielded to it, or NULL */
     int64_t sent_us;         /* 0 once it is answered */
     int64_t deadline_ms;
     int64_t extra_ms;

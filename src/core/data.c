@@ -6,8 +6,8 @@
 static struct data *put(struct data *data, const char *key, json_t *value)
 {
     json_t *container = (json_t *)data;
-    int failed = key ? json_object_set_new(container, key, value)
-                     : json_array_append_new(container, value);
+    int failed =
+        key ? json_object_set_new(container, key, value) : json_array_append_new(container, value);
     return failed ? NULL : (struct data *)value;
 }
 

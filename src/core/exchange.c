@@ -89,8 +89,8 @@ static void explain_silence(const struct job *job, char *text, size_t size)
     else if (job->rejection)
         snprintf(text, size, "no valid answer within %lld ms: %s", limit_ms, job->rejection);
     else if (bus->inbox.end > bus->inbox.start)
-        snprintf(text, size, "no whole answer within %lld ms (is the terminator or protocol right?)",
-                 limit_ms);
+        snprintf(text, size,
+                 "no whole answer within %lld ms (is the terminator or protocol right?)", limit_ms);
     else
         snprintf(text, size, "no answer within %lld ms", limit_ms);
 }
@@ -115,8 +115,8 @@ enum status dev_receive(struct device *dev, struct bytes *frame)
     struct job *job = bus->job;
     bool last_look = false;
     while (!bus_take_frame(dev, frame)) {
-        enum status status = bus_is_open(bus) ? bus_wait(bus, WAIT_FRAME, job->deadline_ms)
-                                              : STATUS_OFFLINE;
+        enum status status =
+            bus_is_open(bus) ? bus_wait(bus, WAIT_FRAME, job->deadline_ms) : STATUS_OFFLINE;
         /* After a stall of the loop, the answer may be waiting to be read. */
         if (status == STATUS_TIMEOUT && !last_look && bus->channel &&
             channel_has_input(bus->channel)) {

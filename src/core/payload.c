@@ -1,8 +1,8 @@
 #include "payload.h"
 
 #include "permit.h"
-#include "scaling.h"
 #include "report.h"
+#include "scaling.h"
 #include "text.h"
 
 #include <math.h>
@@ -50,8 +50,8 @@ static enum status find_action(struct command *command, const char *name)
         if (offers)
             builder_printf(&offered, "%s%s", offered.size ? ", " : "", action->name);
     }
-    return command_refuse(command, STATUS_UNKNOWN_ACTION, "no action \"%.32s\"; there are: %s", name,
-                          builder_text(&offered));
+    return command_refuse(command, STATUS_UNKNOWN_ACTION, "no action \"%.32s\"; there are: %s",
+                          name, builder_text(&offered));
 }
 
 static enum status read_text(struct command *command, const struct point_config *point,
@@ -68,8 +68,9 @@ static enum status read_text(struct command *command, const struct point_config 
                               "%s must be UTF-8 text without CR, LF or NUL", point->name);
     double most = point->settings->shape.max;
     if (most > 0 && (double)characters > most)
-        return command_refuse(command, STATUS_BAD_VALUE, "%s takes at most %.0f characters, not %zu",
-                              point->name, most, characters);
+        return command_refuse(command, STATUS_BAD_VALUE,
+                              "%s takes at most %.0f characters, not %zu", point->name, most,
+                              characters);
     raw->text = arena_bytes(&command->arena, text);
     return STATUS_OK;
 }
@@ -154,8 +155,9 @@ static enum status read_several(struct command *command, json_t *object)
     json_t *points = NULL;
     TRY(only_member(command, object, "points", &points));
     if (json_object_size(points) == 0)
-        return command_refuse(command, STATUS_BAD_VALUE,
-                              "\"points\" must be an object of names and values, with at least one");
+        return command_refuse(
+            command, STATUS_BAD_VALUE,
+            "\"points\" must be an object of names and values, with at least one");
     command->several = true;
     reserve_writes(command, json_object_size(points));
     const char *name;
@@ -173,9 +175,9 @@ static enum status read_call(struct command *command, json_t *object, struct byt
     const struct device_config *config = command->dev->config;
     const struct action *action = command->action;
     if ((action->flags & ACTION_CHANGES) && !config->setup.writable)
-        return command_refuse(command, STATUS_READ_ONLY,
-                              "%s changes the device, which needs \"writable: true\"%s", action->name,
-                              action->flags == ACTION_GUARDED ? " and an entry in \"allow\"" : "");
+        return command_refuse(
+            command, STATUS_READ_ONLY, "%s changes the device, which needs \"writable: true\"%s",
+            action->name, action->flags == ACTION_GUARDED ? " and an entry in \"allow\"" : "");
     if (!device_config_permits(config, action))
         return command_refuse(command, STATUS_NOT_ALLOWED,
                               "%s is guarded: name it in the device's \"allow\"", action->name);
@@ -236,8 +238,9 @@ static enum status interpret(struct command *command, const struct command_reque
                              enum status parsed, json_t *object)
 {
     if (request->retained)
-        return command_refuse(command, STATUS_RETAINED,
-                              "a retained command may be old: clear it, and publish without retain");
+        return command_refuse(
+            command, STATUS_RETAINED,
+            "a retained command may be old: clear it, and publish without retain");
     if (!command->dev)
         return command_refuse(command, STATUS_UNKNOWN_DEVICE, "there is no device \"%.64s\"",
                               request->device);

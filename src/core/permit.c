@@ -41,7 +41,8 @@ enum status dev_permit(struct device *dev, unsigned kind, unsigned index, const 
     if (!raw || settings->shape.type != VALUE_NUMBER || !is_limited(settings) ||
         scaling_within_limits(settings, raw->number))
         return STATUS_OK;
-    return dev_fail(dev, STATUS_BAD_VALUE, "it would make %s %.15g, which must be from %.15g to %.15g",
+    return dev_fail(dev, STATUS_BAD_VALUE,
+                    "it would make %s %.15g, which must be from %.15g to %.15g",
                     point->config->name, scaling_to_published(settings, raw->number), settings->min,
                     settings->max);
 }

@@ -95,11 +95,10 @@ json_t *point_describe(const struct driver *driver, const struct point *point)
 {
     const struct point_settings *settings = point->config->settings;
     char id[POINT_ID_SIZE];
-    json_t *json =
-        json_pack("{ss ss ss* ss ss* sb}", "id", point_id_format(driver, point->config->id, id),
-                  "name", point->config->name, "label", settings->label, "type",
-                  point_type_name(settings), "unit", settings->shape.unit, "writable",
-                  point_writable(point));
+    json_t *json = json_pack(
+        "{ss ss ss* ss ss* sb}", "id", point_id_format(driver, point->config->id, id), "name",
+        point->config->name, "label", settings->label, "type", point_type_name(settings), "unit",
+        settings->shape.unit, "writable", point_writable(point));
     if (point_writable(point) && settings->shape.type == VALUE_NUMBER) {
         json_object_set_new(json, "min", point_number_json(settings->min));
         json_object_set_new(json, "max", point_number_json(settings->max));

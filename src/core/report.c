@@ -112,7 +112,8 @@ static void update(struct device *dev, struct point *point, union value value, e
         return;
     drop_text(point);
     point->quality = quality;
-    point->value = owns_text(point) ? (union value){.text = text_repair(bytes_of(value.text))} : value;
+    point->value =
+        owns_text(point) ? (union value){.text = text_repair(bytes_of(value.text))} : value;
     point->ts_ms = dev->frame_ts_ms;
     tell(dev, point);
 }

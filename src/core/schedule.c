@@ -98,7 +98,8 @@ static void tick(uv_timer_t *timer)
         device_go_offline(dev, "it has sent nothing for too long");
     if (has_come(schedule->republish_at_ms, now_ms)) {
         int64_t period_ms = dev->config->republish_ms;
-        schedule->republish_at_ms += ((now_ms - schedule->republish_at_ms) / period_ms + 1) * period_ms;
+        schedule->republish_at_ms +=
+            ((now_ms - schedule->republish_at_ms) / period_ms + 1) * period_ms;
         report_republish(dev);
         device_end_batch(dev);
     }
@@ -118,7 +119,8 @@ static void tick(uv_timer_t *timer)
 static int64_t first_turn_ms(const struct device *dev, int64_t earliest_ms)
 {
     int64_t period_ms = dev->config->setup.poll_ms;
-    int64_t phase_ms = period_ms * (int64_t)dev->view.position / (int64_t)dev->gateway->device_count;
+    int64_t phase_ms =
+        period_ms * (int64_t)dev->view.position / (int64_t)dev->gateway->device_count;
     phase_ms -= phase_ms % SLOT_MS;
     int64_t at_ms = earliest_ms - earliest_ms % period_ms + phase_ms;
     return at_ms < earliest_ms ? at_ms + period_ms : at_ms;

@@ -86,7 +86,7 @@ struct write {
 struct setup {
     const void *options; /* filled from the driver's table */
     enum link_kind link;
-    unsigned baud; /* 0 unless the link is serial */
+    unsigned baud;      /* 0 unless the link is serial */
     unsigned data_bits; /* likewise */
     bool writable;
     int64_t poll_ms;
@@ -114,9 +114,9 @@ void *setup_alloc(struct setup *setup, size_t size, void (*release)(void *memory
 
 struct driver {
     const char *name;
-    const char *manufacturer;
+    const char *manufacturer; /* these two are required */
     const char *model;
-    const char *advice; /* what to check on the device when it stays silent */
+    const char *advice; /* follows "What to check: " when the device stays silent */
 
     unsigned links;
     uint16_t default_port; /* 0: there is none */

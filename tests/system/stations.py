@@ -70,7 +70,7 @@ class CclGwStation(Station):
     simulator = CclGw
     settings = {"driver": "ccl-gw", "address": 1,
                 "points": {"dm0": {"name": "input"}, "dm5_0": {"name": "output"}}}
-    is_poll = b"RD"
+    is_poll = b"RD0000"
     is_write = b"WD"
 
     def set_input(self, number):

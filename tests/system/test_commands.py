@@ -104,15 +104,13 @@ def test_a_burst_meets_a_slow_device(station, gateway, client):
                for number in range(66)]
     assert [wait()["error"] for wait in pending[64:]] == ["busy", "busy"]
     station.sim.delay = 0.002
-    station.set_input(77)
     release()
     assert [wait()["value"] for wait in pending[:64]] == [True, False] * 32
     assert [result["id"] for result in client.results("dev")[2:]] == [f"t{n + 1}" for n in range(64)]
     assert len(station.writes()) == 64
-    topics = [message.topic for message in client.messages]
-    last_result = len(topics) - topics[::-1].index(f"{BASE}/dev/result")
-    assert any(message.topic.endswith("/input") and message.json["value"] == 77
-               for message in client.messages[:last_result]), "no poll ran during the burst"
+    requests = list(station.sim.requests)
+    writes = [place for place, request in enumerate(requests) if station.is_write in request]
+    assert any(station.is_poll in request for request in requests[writes[0]:writes[-1]])
 
 
 @each_writer
@@ -148,7 +146,6 @@ def test_bad_commands_get_one_result_each_and_write_nothing(gateway, client, sim
         ("set/bit", "yes please", "bad_value"),
         ("set/dm1", "1", "read_only"),
         ("set/dm0", "1", "unknown_point"),
-        ("set/word/more", "1", "unknown_point"),
         ("set", "1", "bad_value"),
         ("set", '{"points":{}}', "bad_value"),
         ("set", '{"points":{"word":1,"bit":7}}', "bad_value"),

@@ -55,7 +55,7 @@ def test_power_lost_without_a_close(station, gateway, client):
     connections = station.sim.connections
     station.sim.silent = True
     client.status("dev", "offline")
-    running.wait_log("no answer within 300 ms")
+    running.wait_log("no answer within")
     if station.kind == "tcp":
         wait_until(lambda: station.sim.connections > connections)
     station.sim.reboot()

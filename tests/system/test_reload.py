@@ -60,8 +60,9 @@ def test_units_of_a_shared_line_come_and_go(gateway, client, simulate):
         return {"driver": "ccl-gw", "link": link, "address": address, "points": ["dm0"]}
     running = gateway({"one": unit(1)})
     client.state("one", "dm0", 0)
-    running.config["devices"] = {"two": unit(2)}
-    running.reload()
+    for devices in ({"one": unit(1), "two": unit(2)}, {"two": unit(2)}):
+        running.config["devices"] = devices
+        running.reload()
     client.state("two", "dm0", 22)
     assert sim.connections == 1
 

@@ -88,7 +88,8 @@ def main() -> int:
                  f"  mosquitto_pub {' '.join(address)} -t field2mqtt/press/set/start -m on\n"
                  f"Status page: http://127.0.0.1:{page_port}/\n"
                  f"Config: {plant.config}\nCtrl-C stops everything.\n")
-        return show(watcher, gateway, hints, arguments.seconds)
+        status = show(watcher, gateway, hints, arguments.seconds)
+    return status
 
 
 if __name__ == "__main__":

@@ -1,0 +1,14 @@
+fuzz_targets = ['ak0620a', 'ccl_gw', 'command', 'config', 'link', 'nikon_nct', 'siox', 'uio5144']
+if get_variable('sparkplug_dep', declare_dependency()).found() and fs.exists('fuzz_sparkplug.c')
+  fuzz_targets += 'sparkplug'
+endif
+
+foreach name : fuzz_targets
+  source = 'fuzz_@0@.c'.format(name)
+  if get_option('fuzzers')
+    executable('fuzz_' + name, source, dependencies: layers, link_args: '-fsanitize=fuzzer')
+  else
+    # Known to the linters, and kept compiling.
+    static_library('fuzz_' + name, source, dependencies: layers)
+  endif
+endforeach

@@ -1,0 +1,187 @@
+#include "unit.h"
+
+#include "drivers.h"
+#include "inbox.h"
+#include "point.h"
+#include "point_id.h"
+#include "scaling.h"
+
+#include <math.h>
+
+static const struct driver *driver_named(const char *name)
+{
+    const struct driver *const *driver = all_drivers;
+    while (strcmp((*driver)->name, name) != 0)
+        driver++;
+    return *driver;
+}
+
+static struct point_settings scaled(double low, double high, double most)
+{
+    return (struct point_settings){
+        .shape = {VALUE_NUMBER, .max = most, .step = 1, .scale = {{0, most}, {low, high}}},
+        .min = fmin(low, high),
+        .max = fmax(low, high),
+        .decimals = -1,
+        .scaled = true,
+    };
+}
+
+TEST(scaling_there_and_back_gives_the_same_count)
+{
+    uint64_t seed = 20;
+    for (int i = 0; i < 20000; i++) {
+        double low = (double)(unit_random(&seed) % 2000001) / 1000 - 1000;
+        double span = (double)(unit_random(&seed) % 1000000 + 1) / 1000;
+        uint64_t most = unit_random(&seed) % 65535 + 1;
+        struct point_settings settings = scaled(low, i % 2 ? low + span : low - span, (double)most);
+        double count = (double)(i % 5 == 0 ? most : unit_random(&seed) % (most + 1));
+        union value raw;
+        assert_true(scaling_prepare_write(&settings, scaling_to_published(&settings, count), &raw,
+                                          &BUILDER(100)));
+        assert_true(raw.number == count);
+    }
+}
+
+TEST(a_write_never_rounds_past_a_limit)
+{
+    uint64_t seed = 21;
+    for (int i = 0; i < 20000; i++) {
+        struct point_settings settings = scaled(0, 10, 4095);
+        settings.min = (double)(unit_random(&seed) % 4000) / 1000;
+        settings.max = 5 + (double)(unit_random(&seed) % 5000) / 1000;
+        double asked = i % 2 ? settings.min : settings.max;
+        union value raw;
+        assert_true(scaling_prepare_write(&settings, asked, &raw, &BUILDER(100)));
+        double written = raw.number * 10 / 4095;
+        assert_true(written >= settings.min - 1e-9 && written <= settings.max + 1e-9);
+        assert_true(fabs(written - asked) < 10.0 / 4095);
+    }
+}
+
+TEST(an_unscaled_write_is_never_cut)
+{
+    struct point_settings settings = {.shape = {VALUE_NUMBER, .step = 1e-5}, .min = -9, .max = 9};
+    union value raw;
+    assert_true(scaling_prepare_write(&settings, 1.23457, &raw, &BUILDER(100)));
+    assert_true(raw.number == 1.23457);
+    assert_false(scaling_prepare_write(&settings, 1.234567, &raw, &BUILDER(100)));
+    assert_false(scaling_prepare_write(&settings, NAN, &raw, &BUILDER(100)));
+}
+
+TEST(published_numbers_are_rounded_and_never_minus_zero)
+{
+    struct point_settings settings = scaled(-1, 1, 65535);
+    settings.decimals = 3;
+    assert_true(point_publish_form(&settings, (union value){.number = 49151}).number == 0.5);
+    assert_false(signbit(point_publish_form(&settings, (union value){.number = 32767}).number));
+}
+
+TEST(every_point_id_reads_back_as_written)
+{
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        for (const struct point_kind *kind = (*driver)->points; kind->prefix; kind++) {
+            struct point_range range = point_range_of_kind(*driver, kind);
+            for (struct point_id id = range.first; id.index <= range.last; id.index++) {
+                char text[POINT_ID_SIZE];
+                struct point_id parsed;
+                assert_true(point_id_parse(*driver, point_id_format(*driver, id, text), &parsed));
+                assert_memory_equal(&parsed, &id, sizeof id);
+            }
+        }
+    }
+}
+
+TEST(ranges_of_grouped_ids)
+{
+    static const char *const cases[][3] = {
+        {"ccl-gw", "DM3.5", "dm3_5"},
+        {"ccl-gw", "dm3_0..15", "dm3_0..3_15"},
+        {"ccl-gw", "dm3.8..4.1", "dm3_8..4_1"},
+        {"ccl-gw", "dm3_16", NULL},
+        {"ccl-gw", "dm48", NULL},
+        {"uio5144", "bit06..bit11", "bit06..11"},
+        {"uio5144", "bit08", NULL},
+        {"uio5144", "bit7", NULL},
+        {"siox", "in0", NULL},
+        {"siox", "in1..out2", NULL},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct point_range range;
+        struct builder text = BUILDER(80);
+        bool parsed = point_range_parse(driver_named(cases[i][0]), cases[i][1], &range);
+        assert_int_equal(parsed, cases[i][2] != NULL);
+        if (!parsed)
+            continue;
+        point_range_format(driver_named(cases[i][0]), range, &text);
+        assert_string_equal(builder_text(&text), cases[i][2]);
+    }
+}
+
+TEST(link_strings)
+{
+    static const char *const cases[][2] = {
+        {"UDP://Tank.Local", "udp://tank.local:20000"},
+        {"tcp://[fd00::1]:7", "tcp://[fd00::1]:7"},
+        {"serial:///dev/x?format=7e2&flow=rtscts",
+         "serial:/dev/x?baud=9600&format=7E2&flow=rtscts"},
+        {"tcp://fd00::1"},
+        {"tcp://[::1"},
+        {"tcp://[name]"},
+        {"tcp://10.1"},
+        {"tcp://0x7f.0.0.1"},
+        {"tcp://a:0"},
+        {"tcp://a:1/"},
+        {"tcp://"},
+        {"serial:"},
+        {"serial:/dev/x?baud=9601"},
+        {"serial:/dev/x?format=9N1"},
+        {"serial:/dev/x?parity=E"},
+        {"/dev/x"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct link_spec spec;
+        const char *problem = link_spec_parse(cases[i][0], driver_named("ak0620a"), &spec);
+        assert_int_equal(problem == NULL, cases[i][1] != NULL);
+        if (!problem)
+            assert_string_equal(spec.text, cases[i][1]);
+    }
+}
+
+TEST(any_split_of_a_stream_leaves_the_inbox_as_the_same_frames)
+{
+    const struct bytes frame = BYTES("@00WD0053*\r");
+    const struct bytes stream = BYTES("@00WD0053*\r@00WD0053*\r@00WD0053*\r");
+    const struct driver *driver = driver_named("ccl-gw");
+    const struct setup setup = {.options = calloc(1, driver->options_size)};
+    uint64_t seed = 22;
+    for (int round = 0; round < 500; round++) {
+        struct inbox inbox = {0};
+        int frames = 0;
+        for (struct bytes rest = stream, taken; rest.size;) {
+            struct bytes piece = bytes_slice(rest, 0, unit_random(&seed) % 15 + 1);
+            rest = bytes_from(rest, piece.size);
+            assert_true(inbox_add(&inbox, piece));
+            for (; inbox_take(&inbox, driver, &setup, &taken) == INBOX_FRAME; frames++)
+                assert_bytes(taken, frame);
+        }
+        assert_int_equal(frames, 3);
+        inbox_free(&inbox);
+    }
+    free((void *)setup.options);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(scaling_there_and_back_gives_the_same_count),
+        cmocka_unit_test(a_write_never_rounds_past_a_limit),
+        cmocka_unit_test(an_unscaled_write_is_never_cut),
+        cmocka_unit_test(published_numbers_are_rounded_and_never_minus_zero),
+        cmocka_unit_test(every_point_id_reads_back_as_written),
+        cmocka_unit_test(ranges_of_grouped_ids),
+        cmocka_unit_test(link_strings),
+        cmocka_unit_test(any_split_of_a_stream_leaves_the_inbox_as_the_same_frames),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
