@@ -8,9 +8,11 @@
 
 static const char *const private_domains[] = {".localhost", ".local", ".internal", ".home.arpa"};
 
-/* A full name may end with the root's dot. */
-static struct bytes without_root(struct bytes name)
+/* Without the port, and without the root's dot that a full name may end with. */
+static struct bytes name_of(const char *host)
 {
+    struct bytes rest = bytes_of(host);
+    struct bytes name = bytes_split(&rest, ':');
     return bytes_ends_with(name, ".") ? bytes_slice(name, 0, name.size - 1) : name;
 }
 
@@ -29,13 +31,12 @@ static bool is_address(int family, struct bytes text)
 
 bool http_host_allowed(const char *header, struct text_list listed)
 {
-    struct bytes rest = bytes_of(header);
-    if (bytes_starts_with(rest, "[")) {
-        rest = bytes_from(rest, 1);
+    if (header[0] == '[') {
+        struct bytes rest = bytes_of(header + 1);
         struct bytes inside = bytes_split(&rest, ']');
         return is_address(AF_INET6, bytes_split(&inside, '%'));
     }
-    struct bytes name = without_root(bytes_split(&rest, ':'));
+    struct bytes name = name_of(header);
     if (is_address(AF_INET, name) || !memchr(name.data, '.', name.size))
         return true;
     for (size_t i = 0; i < COUNT_OF(private_domains); i++) {
@@ -44,7 +45,7 @@ bool http_host_allowed(const char *header, struct text_list listed)
             return true;
     }
     for (size_t i = 0; i < listed.count; i++) {
-        if (same_name(name, without_root(bytes_of(listed.items[i]))))
+        if (same_name(name, name_of(listed.items[i])))
             return true;
     }
     return false;

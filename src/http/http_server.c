@@ -89,15 +89,29 @@ static void drop_overdue(struct http_server *server)
     }
 }
 
+/* The oldest of the larger group, so that idle connections cannot cut answers off, nor slow
+ * readers keep new requests out. */
+static struct connection *choose_victim(struct http_server *server)
+{
+    struct connection *oldest[2] = {0};
+    unsigned counts[2] = {0};
+    list_for_each (node, &server->connections) {
+        struct connection *connection = CONTAINER_OF(node, struct connection, node);
+        if (counts[connection->answering]++ == 0)
+            oldest[connection->answering] = connection;
+    }
+    return oldest[counts[true] > counts[false]];
+}
+
 static void make_room(struct http_server *server)
 {
     if (server->connection_count < MAX_CONNECTIONS)
         return;
     log_limited(&server->full_log, LOG_LEVEL_WARNING,
-                "http: %d connections are open, which is the limit: closing the oldest",
+                "http: %d connections are open, which is the limit: closing an old one",
                 MAX_CONNECTIONS);
     server->dropped++;
-    drop(server, CONTAINER_OF(server->connections.next, struct connection, node));
+    drop(server, choose_victim(server));
 }
 
 /* Asks first, because accept() reports a lack of descriptors even when nobody waits. */

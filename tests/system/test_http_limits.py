@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import json
 import os
 import resource
 import socket
@@ -142,17 +143,17 @@ def test_2000_devices_and_120000_points_are_streamed(gateway, press, broker, cle
     total = status["points_total"]
     assert total > 120000
 
-    def begin_all_points():
+    def begin(path):
         connection = cleanup.enter_context(site.connect())
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 32768)
-        connection.sendall(GET % b"/api/points")
+        connection.sendall(GET % path)
         response = http.client.HTTPResponse(connection)
         response.begin()
         return response
 
     # Each answer is over 15 MB, and nobody reads it.
     before = resident_mib(running)
-    stalled = [begin_all_points() for _ in range(20)]
+    stalled = [begin(b"/api/points") for _ in range(20)]
     assert len(site.json("/api/devices")["devices"]) == 2000
     assert sum(name.startswith("field2mqtt_device_online{") for name in site.metrics()) == 2000
     last = site.json(f"/api/points?offset={total - 1}")
@@ -166,9 +167,15 @@ def test_2000_devices_and_120000_points_are_streamed(gateway, press, broker, cle
     assert [each["total"] for each in found] == [999] * 4
     assert loop_cpu_seconds(running) - used < 0.6 * (time.monotonic() - began) + 0.05
 
+    under_way = begin(b"/api/points?limit=5000")
+    idle = [cleanup.enter_context(site.connect()) for _ in range(100)]
+    wait_until(lambda: sum(map(is_closed, idle)) >= 100 - 64, "the connection limit")
+    assert len(json.load(under_way)["points"]) == 5000
+
+    stalled.append(begin(b"/api/points"))
     running.config["devices"] = {"press": press.config}
     running.reload()
     with pytest.raises((http.client.IncompleteRead, ConnectionError)):
-        stalled[0].read()
+        stalled[-1].read()
     assert site.json("/api/devices")["total"] == 1
     assert press.connections == 1

@@ -101,7 +101,7 @@ TEST(only_hosts_that_a_stranger_cannot_own_are_allowed)
         "[example.com]",
         "[",
     };
-    struct text_list listed = {(const char *[]){"gw.example.com"}, 1};
+    struct text_list listed = {(const char *[]){"gw.example.com:8080"}, 1};
     for (size_t i = 0; i < COUNT_OF(allowed); i++)
         assert_true(http_host_allowed(allowed[i], listed));
     for (size_t i = 0; i < COUNT_OF(refused); i++)

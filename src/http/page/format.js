@@ -26,7 +26,8 @@ export function duration(ms, parts = 1) {
 }
 
 export function milliseconds(ms) {
-  return ms >= 1000 ? `${Number((ms / 1000).toFixed(2))} s` : `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
+  if (ms >= 1000) return `${Number((ms / 1000).toFixed(2))} s`;
+  return ms < 0.1 ? "<0.1 ms" : `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
 }
 
 // In the viewer's time zone, with the date unless it is that of `now`.

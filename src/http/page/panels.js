@@ -6,13 +6,15 @@ import * as format from "./format.js";
 
 const setTone = (element, tone) => setAttribute(element, "data-tone", tone);
 const joined = (...parts) => parts.filter(Boolean).join(" · ");
+// For an error that stands beside the word "offline".
+const cause = (error) => error?.replace(/^offline: /, "");
 
 function brokerTile({ mqtt }) {
   return {
     title: "Broker",
     tone: !mqtt.connected ? "bad" : mqtt.refused ? "warn" : "good",
     headline: mqtt.connected ? "Connected" : "Not connected",
-    note: joined(mqtt.url, `${format.count(mqtt.published)} sent`),
+    note: joined(mqtt.url, `${format.count(mqtt.published)}\u00a0sent`),
     problem: joined(!mqtt.connected && mqtt.last_error,
       mqtt.refused && `${format.counted(mqtt.refused, "message")} refused`),
   };
@@ -82,7 +84,7 @@ export function showDevices(devices, view, filtering) {
       ".response": responseTime(device) || device.status,
       ".sub": joined(device.label && device.name, device.driver),
       ".errors": errors ? format.counted(errors, "error") : "",
-      ".problem": online ? "" : device.last_error,
+      ".problem": online ? "" : cause(device.last_error),
     });
   });
 }
@@ -110,7 +112,7 @@ function deviceNotice(device, now) {
   const online = device.status === "online";
   const error = device.last_error &&
     `${online ? "Last error, " : ""}${format.duration(now - device.last_error_ts)} ago: ` +
-    device.last_error;
+    cause(device.last_error);
   const advice = !online && device.advice && !device.last_error?.includes(device.advice);
   return [error, advice && `Hint: ${device.advice}`].filter(Boolean).join("\n");
 }
@@ -120,12 +122,13 @@ export function showDetail(device, view) {
   panel.hidden = !device;
   if (!device) return;
   const notice = deviceNotice(device, view.now);
+  const product = [device.manufacturer, device.model].filter(Boolean).join(" ");
   setTone(panel, device.status === "online" ? "good" : "bad");
   fill(panel, {
     h2: device.label ?? device.name,
     ".pill": device.status,
-    ".where": joined(device.label && device.name, `${device.manufacturer} ${device.model}`,
-      device.link, device.poll_ms && `every ${format.milliseconds(device.poll_ms)}`),
+    ".where": joined(device.label && device.name, product, device.link,
+      device.poll_ms && `every ${format.milliseconds(device.poll_ms)}`),
     ".notice": notice,
   });
   find(".notice", panel).hidden = !notice;
@@ -168,7 +171,7 @@ export function showPoints(points, view, filtering) {
 }
 
 function eventDetail(event) {
-  if (event.status) return event.reason;
+  if (event.status) return cause(event.reason);
   return event.data ? format.plain(event.data) : "(too long to keep here)";
 }
 
