@@ -45,7 +45,8 @@ class SioxStation(Station):
 
 class Ak0620aStation(Station):
     simulator = Ak0620a
-    settings = {"driver": "ak0620a", "points": {"ai1": {"name": "input"}, "do1": {"name": "output"}}}
+    settings = {"driver": "ak0620a",
+                "points": {"ai1": {"name": "input"}, "do1": {"name": "output"}}}
     is_poll = b"mix"
     is_write = b"dout "
 

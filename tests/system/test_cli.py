@@ -140,7 +140,8 @@ def test_probe_names_a_wrong_machine_id(simulate, tmp_path):
     sim.send_signals_to(port)
     sim.tick = lambda now: sim.signal()
     events = {"listen": f"127.0.0.1:{port}", "from": "127.0.0.1", "machine_id": "Wrong-Id"}
-    message = failure("-c", save(tmp_path, {"driver": "ak0620a", "events": events}), "dev", "--trace")
+    path = save(tmp_path, {"driver": "ak0620a", "events": events})
+    message = failure("-c", path, "dev", "--trace")
     assert "MD5" in message and "Wrong-Id" not in message
 
 

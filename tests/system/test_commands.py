@@ -106,7 +106,8 @@ def test_a_burst_meets_a_slow_device(station, gateway, client):
     station.sim.delay = 0.002
     release()
     assert [wait()["value"] for wait in pending[:64]] == [True, False] * 32
-    assert [result["id"] for result in client.results("dev")[2:]] == [f"t{n + 1}" for n in range(64)]
+    order = [result["id"] for result in client.results("dev")[2:]]
+    assert order == [f"t{number}" for number in range(1, 65)]
     assert len(station.writes()) == 64
     requests = list(station.sim.requests)
     writes = [place for place, request in enumerate(requests) if station.is_write in request]

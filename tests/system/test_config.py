@@ -49,8 +49,8 @@ def test_check_prints_what_was_resolved_and_no_secret(check):
     assert ["in1", "field2mqtt/press/state/on", "boolean", "-", "read", "inverted"] in rows
     assert ["ether1", "field2mqtt/press/state/ether1", "boolean", "-", "read/write",
             '"起動"'] in rows
-    assert "tcp://127.0.0.1:40001" in output and "4 points" in output and "010" not in output.replace(
-        output[output.index("state:"):output.index("KiB")], "")
+    assert "tcp://127.0.0.1:40001" in output and "4 points" in output
+    assert "hunter" not in check(CLEAN.replace("010", "hunter")).stdout
 
 
 def test_the_ways_people_save_it_give_the_same_result(check):
@@ -145,7 +145,8 @@ def test_what_a_link_cannot_share(check, second, message):
 
 def devices(count, settings=""):
     return "devices:\n" + "".join(
-        f" d{n}: {{driver: siox, link: 'tcp://127.0.0.1:{n + 1}'{settings}}}\n" for n in range(count))
+        f" d{n}: {{driver: siox, link: 'tcp://127.0.0.1:{n + 1}'{settings}}}\n"
+        for n in range(count))
 
 
 LIMITS = {

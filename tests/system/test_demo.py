@@ -23,9 +23,10 @@ def children_of(pid):
 def demo(cleanup, tmp_path):
     def start(*arguments):
         output = tmp_path / "output"
+        env = {**os.environ, "PYTHONPATH": ROOT / "tools"}
         with output.open("w") as file:
             process = subprocess.Popen([sys.executable, "-m", "rig.demo", BINARY, *arguments],
-                                       stdout=file, env={**os.environ, "PYTHONPATH": ROOT / "tools"})
+                                       stdout=file, env=env)
         cleanup.callback(process.wait, PATIENCE)
         cleanup.callback(process.terminate)
         return process, output.read_text

@@ -24,11 +24,12 @@ class Plant:
                                             self.uio5144]
         signal_port = free_port()
         self.config = folder / "config.yaml"
-        self.config.write_text(Template(TEMPLATE.read_text("utf-8")).safe_substitute(
+        text = Template(TEMPLATE.read_text("utf-8")).safe_substitute(
             broker=broker_url, page=f"127.0.0.1:{page_port}", signals=f"127.0.0.1:{signal_port}",
             siox=self.siox.serve_tcp(), ak0620a=self.ak0620a.serve_udp(),
             nikon_nct=self.nikon.serve_pty(folder / "nct"),
-            ccl_gw=self.ccl_gw.serve_pty(folder / "ccl"), uio5144=self.uio5144.serve_tcp()), "utf-8")
+            ccl_gw=self.ccl_gw.serve_pty(folder / "ccl"), uio5144=self.uio5144.serve_tcp())
+        self.config.write_text(text, "utf-8")
         self.ak0620a.settings["machine-id"] = "ABC123"
         self.ak0620a.send_signals_to(signal_port)
         for simulator in self.simulators:
