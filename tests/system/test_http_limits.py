@@ -102,6 +102,19 @@ def test_a_flood_leaves_memory_the_log_and_the_devices_alone(gateway, press, cli
     assert running.log.count("http:") < 40
 
 
+def test_requests_get_only_a_share_of_the_loop(gateway, cleanup):
+    """A loaded machine only lowers the share that is measured."""
+    site = Site()
+    running = gateway(absent_devices(1), http={"listen": site.listen})
+    connections = [cleanup.enter_context(site.wait().connect()) for _ in range(25)]
+    began, used = time.monotonic(), loop_cpu_seconds(running)
+    for connection in connections:
+        connection.sendall(GET % b"/api/devices/unit0000" * 99 + b"GET /healthz HTTP/1.0\r\n\r\n")
+    for connection in connections:
+        assert connection.makefile("rb").read().count(b" 200 OK\r\n") == 100
+    assert loop_cpu_seconds(running) - used < 0.4 * (time.monotonic() - began) + 0.04
+
+
 def test_a_request_that_trickles_in_is_cut_off(gateway):
     site = Site()
     gateway(absent_devices(1), http={"listen": site.listen})
@@ -158,14 +171,8 @@ def test_2000_devices_and_120000_points_are_streamed(gateway, press, broker, cle
     assert sum(name.startswith("field2mqtt_device_online{") for name in site.metrics()) == 2000
     last = site.json(f"/api/points?offset={total - 1}")
     assert [(row["device"], row["name"]) for row in last["points"]] == [("unit1998", "dm0_11")]
+    assert site.json("/api/points?q=dm47+unit1&limit=1")["total"] == 999
     assert resident_mib(running) - before < 12
-
-    # Searches that would keep the loop busy get only a share of it. A loaded machine gives less.
-    began, used = time.monotonic(), loop_cpu_seconds(running)
-    with ThreadPoolExecutor(4) as pool:
-        found = pool.map(site.json, ["/api/points?q=dm47+unit1&limit=1"] * 4)
-    assert [each["total"] for each in found] == [999] * 4
-    assert loop_cpu_seconds(running) - used < 0.6 * (time.monotonic() - began) + 0.05
 
     under_way = begin(b"/api/points?limit=5000")
     idle = [cleanup.enter_context(site.connect()) for _ in range(100)]
