@@ -1,5 +1,6 @@
 #include "metrics.h"
 
+#include "clock.h"
 #include "inbound.h"
 #include "sparkplug_b.pb-c.h"
 
@@ -161,7 +162,10 @@ void metrics_add_birth(struct metrics *metrics, const struct point *point, int64
 void metrics_add_change(struct metrics *metrics, const struct point *point)
 {
     struct properties properties = {.set = SPB__PROPERTY_SET__INIT};
-    add_point(metrics, point, point->ts_ms, &properties);
+    int64_t ts_ms = point->quality == QUALITY_STALE ? clock_epoch_ms() : point->ts_ms;
+    if (ts_ms > metrics->last_ts_ms)
+        metrics->last_ts_ms = ts_ms;
+    add_point(metrics, point, metrics->last_ts_ms, &properties);
 }
 
 void metrics_add_bd_seq(struct metrics *metrics, uint8_t bd_seq, int64_t now_ms)

@@ -11,10 +11,13 @@ struct metrics {
     uint8_t *data;
     size_t size;
     size_t capacity;
+    int64_t last_ts_ms; /* of the last change */
 };
 
 /* With its unit, limits, label and access. A birth states the present, so it carries `now_ms`. */
 void metrics_add_birth(struct metrics *metrics, const struct point *point, int64_t now_ms);
+/* With the time of its reading, or the present if it has gone stale. No metric is stamped before
+ * the one ahead of it, as the specification demands. */
 void metrics_add_change(struct metrics *metrics, const struct point *point);
 void metrics_add_bd_seq(struct metrics *metrics, uint8_t bd_seq, int64_t now_ms);
 /* The metrics of the node itself, bdSeq aside. */

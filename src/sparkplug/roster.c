@@ -100,10 +100,13 @@ static void send_death(struct edge_node *node, const char *name)
     session_send(node, "DDEATH", name, &(struct metrics){0}, TAG_LIVE);
 }
 
+/* Stale points, which are stamped with the present, come last. */
 static int by_time(const void *left, const void *right)
 {
     const struct point *a = *(const struct point *const *)left;
     const struct point *b = *(const struct point *const *)right;
+    if ((a->quality == QUALITY_STALE) != (b->quality == QUALITY_STALE))
+        return a->quality == QUALITY_STALE ? 1 : -1;
     if (a->ts_ms != b->ts_ms)
         return a->ts_ms < b->ts_ms ? -1 : 1;
     return (a > b) - (a < b);

@@ -4,7 +4,10 @@ sparkplug_host.py checks more of them on every message."""
 import re
 import signal
 import socket
+import sqlite3
 import subprocess
+import time
+from contextlib import closing
 
 import pytest
 
@@ -112,11 +115,13 @@ def test_the_wire_format_as_protoc_reads_it(plc, gateway, host):
     gateway({"plc": plc.config}, sparkplug=NODE)
     host.shows("plc", "a", -1)
     plc.words[0] = 0
-    raw = host.all("DDATA", "plc", 1)[-1].raw
+    host.shows("plc", "a", 0)
+    raw = host.heard[-1].raw
     text = subprocess.run(["protoc", "--decode_raw"], input=raw, capture_output=True,
                           check=True).stdout.decode()
     assert re.sub(r"\d{13}", "TIME", " ".join(text.split())) == (
-        '2 { 1: "a" 3: TIME 4: 4 9 { 1: "Quality" 2 { 1: 3 3: 192 } } 11: 0 } 1: TIME 3: 2')
+        '2 { 1: "a" 3: TIME 4: 4 9 { 1: "Quality" 2 { 1: 3 3: 192 } } 11: 0 } '
+        f"1: TIME 3: {len(host.heard) - 1}")
 
     host.dcmd("plc", NPM_INT16)
     host.shows("plc", "a", -1)
@@ -128,12 +133,13 @@ def test_data_is_one_payload_a_poll_and_only_on_change(plc, gateway, host):
     plc.config["poll"] = "10ms"
     plc.config["points"] = ["dm0..3"]
     gateway({"plc": plc.config}, sparkplug=NODE)
-    host.all("DBIRTH", "plc", 1)
+    host.shows("plc", "dm3", 0)
+    before = len(host.all("DDATA", "plc"))
     polls = len(plc.requests)
     wait_until(lambda: len(plc.requests) > polls + 5, "polls without a change")
     with plc.lock:
         plc.words[0:3] = [1, 0, 3]
-    assert host.all("DDATA", "plc", 1)[0].values == {"dm0": 1, "dm2": 3}
+    assert host.all("DDATA", "plc", before + 1)[before].values == {"dm0": 1, "dm2": 3}
 
     def count(now):
         plc.words[0] += 1
@@ -153,7 +159,8 @@ def test_devices_die_and_are_born_again(plc, gateway, host):
     plc.words[0] = 9
     plug_in(plc)
     host.shows("plc", "a", 9)
-    assert [one.type for one in host.heard][:4] == ["NBIRTH", "DBIRTH", "DDEATH", "DBIRTH"]
+    kinds = [one.type for one in host.heard if one.type != "DDATA"]
+    assert kinds == ["NBIRTH", "DBIRTH", "DDEATH", "DBIRTH"]
 
     plc.words[4:6] = [0x0000, 0x7F80]
     host.shows("plc", "f", None, BAD)
@@ -199,26 +206,34 @@ def test_sessions_begin_and_end(plc, gateway, broker, connect, version):
     # [operational-behavior-edge-node-intentional-disconnect-ndeath]
     # [payloads-ndeath-will-message-publisher-disconnect-mqtt311] and [...-mqtt50]
     started.stop()
-    deaths = 2 if version == "5" else 1
-    host.all("NDEATH", count=deaths)
+    host.all("NDEATH", count=2 if version == "5" else 1)
+    assert re.search(r"Received PUBLISH from \S+-sparkplug \(d0, q1, r0, .*/NDEATH/",
+                     broker.log.read_text())
 
     # [payloads-ndeath-will-message] [payloads-nbirth-bdseq-repeat]
     started.start()
     assert host.all("NBIRTH", count=3)[-1]["bdSeq"].value == 1
     started.kill()
-    heard = host.all("NDEATH", count=deaths + 1)
-    assert [one["bdSeq"].value for one in heard] == [0] * deaths + [1]
+    wait_until(lambda: [one["bdSeq"].value for one in host.all("NDEATH")][-2:] == [0, 1], "a will")
 
 
 def test_bd_seq_counts_every_connection(plc, gateway, host, broker):
     """[message-flow-edge-node-birth-publish-will-message-payload-bdSeq]"""
-    gateway({"plc": plc.config}, sparkplug=NODE, mqtt={"client_id": "gw"})
+    started = gateway({"plc": plc.config}, sparkplug=NODE, mqtt={"client_id": "gw"})
     host.all("NBIRTH", count=1)
     with socket.create_connection(("127.0.0.1", broker.port)) as twin:
         twin.sendall(b"\x10\x18\x00\x04MQTT\x04\x02\x00\x3c\x00\x0cgw-sparkplug")
         assert twin.recv(4) == b"\x20\x02\x00\x00"
     assert [one["bdSeq"].value for one in host.all("NBIRTH", count=2)] == [0, 1]
     assert [one["bdSeq"].value for one in host.all("NDEATH")] == [0]
+
+    started.stop()
+    with closing(sqlite3.connect(started.path.parent / "state/spool.db")) as spool, spool:
+        spool.execute("UPDATE records SET value = ? WHERE name = 'sparkplug/bdSeq'", (b"254",))
+    for count, expected in ((3, 255), (4, 0)):
+        started.start()
+        assert host.all("NBIRTH", count=count)[-1]["bdSeq"].value == expected
+        started.stop()
 
 
 def test_a_reload_is_followed(new_plc, gateway, host, client):
@@ -243,7 +258,7 @@ def test_a_reload_is_followed(new_plc, gateway, host, client):
     started.reload()
     renamed = Host(client, node="炉 2")
     renamed.shows("plc", "dm9", 0)
-    assert host.heard[-1].type == "NDEATH"
+    host.all("NDEATH", count=1)
 
     del started.config["sparkplug"]
     started.reload()
@@ -365,6 +380,7 @@ def test_history_of_devices_that_died_or_changed(new_plc, gateway, host, client)
     started = gateway(devices, sparkplug=WITH_HOST)
     for name, simulator in (("removed", removed), ("changed", changed), ("dead", dead)):
         step(simulator, client, [0, 1], name)
+    unplugged_ms = int(time.time() * 1000)
     dead.unplug()
     client.state("dead", "a", 1, "stale")
     del devices["removed"]
@@ -377,6 +393,7 @@ def test_history_of_devices_that_died_or_changed(new_plc, gateway, host, client)
     assert host.all("DBIRTH", "dead")[0]["a"].quality == STALE
     assert [(old.value, old.quality) for old in host.history("dead", "a")] == [
         (0, GOOD), (1, GOOD), (1, STALE)]
+    assert host.history("dead", "a")[2].timestamp >= unplugged_ms
     wait_until(lambda: host.history("changed", "a"), "the history")
     assert [old.value for old in host.history("changed", "a")] == [0.1]
     assert host.history("changed", "b")
@@ -398,7 +415,7 @@ def test_the_node_follows_its_host_to_the_next_server(plc, gateway, host, broker
     host.state(True, 100)
     second.state(False, 500)
     host.shows("plc", "a", 0)
-    assert second.heard[-1].type == "NDEATH"
+    wait_until(lambda: second.heard[-1].type == "NDEATH", "the death at the standby")
 
 
 def test_a_frozen_broker_costs_no_present_value(simulate, gateway, broker, connect):
@@ -413,8 +430,8 @@ def test_a_frozen_broker_costs_no_present_value(simulate, gateway, broker, conne
     broker.process.send_signal(signal.SIGSTOP)
 
     def flip(now):
-        press.flags ^= set(range(1, 257))
-        press.run_seconds += 1
+        press.run_seconds = len(press.requests)
+        press.flags = set(range(1, 257)) if press.run_seconds % 2 else set()
     press.tick = flip
     polls = len(press.requests)
     wait_until(lambda: len(press.requests) > polls + 500, "polls", 120)
