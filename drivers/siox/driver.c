@@ -111,6 +111,8 @@ static enum status start(struct device *dev)
     };
     struct siox_state *state = dev_state(dev);
     state->firmware_hundredths = 0;
+    if (state->log == SIOX_LOG_ENDED)
+        state->log = SIOX_LOG_UNKNOWN;
     memset(state->silences, 0, sizeof state->silences);
     for (size_t i = 0; i < COUNT_OF(identity); i++) {
         struct siox_reading reading;

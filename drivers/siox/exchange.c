@@ -3,6 +3,8 @@
 
 #include "clock.h"
 
+#include <string.h>
+
 #define SD_EXTRA_MS 2000
 #define ERASE_EXTRA_MS 30000
 #define READ_ATTEMPTS 2
@@ -119,8 +121,11 @@ static bool is_paused(struct siox_silence *silence, unsigned key)
 {
     if (silence->until_ms == 0)
         return false;
-    if (clock_monotonic_ms() >= silence->until_ms)
-        *silence = (struct siox_silence){.answered = silence->answered};
+    if (clock_monotonic_ms() >= silence->until_ms) {
+        memset(silence->keys, 0, sizeof silence->keys);
+        silence->until_ms = 0;
+        silence->count = 0;
+    }
     return (silence->keys[key / 8] >> key % 8 & 1) ||
            (silence->count >= SILENT_KEYS_ENOUGH && !silence->answered);
 }
@@ -144,6 +149,7 @@ enum status siox_try_read(struct device *dev, enum siox_command command, unsigne
         enum status status = exchange(dev, &request, &answer);
         if (status == STATUS_OK) {
             silence->answered = true;
+            silence->working[key / 8] |= 1U << key % 8;
             reading->data = answer.data;
             reading->missing = answer.echoed ? "the controller does not know its read" : NULL;
         }
@@ -152,6 +158,11 @@ enum status siox_try_read(struct device *dev, enum siox_command command, unsigne
         /* An answer to this puts the blame on the command, and ends the run of unanswered
          * requests that would take the device offline. */
         TRY(siox_keepalive(dev));
+    }
+    /* A read that has just worked is not one that the controller lacks, and a pause loses scans. */
+    if (silence->working[key / 8] >> key % 8 & 1) {
+        silence->working[key / 8] &= ~(1U << key % 8);
+        return STATUS_OK;
     }
     silence->keys[key / 8] |= 1U << key % 8;
     silence->count++;

@@ -46,7 +46,17 @@ static void take(struct device *dev, struct siox_scan *last, const struct siox_s
         if (!dev_event_end(dev))
             return; /* the next poll finds it again */
     }
-    *last = *now;
+    /* While R58 fails, the last time is kept: it will show that the code was scanned again. */
+    if (now->timed || !last->known || !bytes_equal(text_of(last), text_of(now)))
+        *last = *now;
+}
+
+/* A code that another has replaced before its time was confirmed is a scan all the same. */
+static void take_replaced(struct device *dev, struct siox_scan *last, struct siox_scan replaced)
+{
+    if (strcmp(replaced.time, last->time) == 0)
+        replaced.time[0] = '\0'; /* it may be the time of the scan before */
+    take(dev, last, &replaced);
 }
 
 enum status siox_poll_barcode(struct device *dev)
@@ -57,6 +67,7 @@ enum status siox_poll_barcode(struct device *dev)
         return STATUS_OK;
     }
     struct siox_scan now = {.known = true};
+    struct siox_scan paired = {0};
     TRY(read_time(dev, &now));
     for (unsigned attempt = 0; attempt < PAIRING_ATTEMPTS; attempt++) {
         struct siox_reading code;
@@ -67,10 +78,12 @@ enum status siox_poll_barcode(struct device *dev)
         }
         memcpy(now.text, code.data.data, sizeof now.text);
         dev_report_text(dev, SIOX_BARCODE, 0, text_of(&now));
+        if (paired.known && !bytes_equal(text_of(&paired), text_of(&now)))
+            take_replaced(dev, &state->scan, paired);
         if (is_same(&state->scan, &now))
             break;
         /* A scan between the two reads would pair a new code with an old time, and fire twice. */
-        struct siox_scan paired = now;
+        paired = now;
         TRY(read_time(dev, &now));
         if (is_same(&paired, &now)) {
             take(dev, &state->scan, &now);

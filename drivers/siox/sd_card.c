@@ -67,26 +67,38 @@ static enum status read_pieces(struct device *dev, size_t offset, struct builder
                                         window->capacity - window->size));
         *size += piece.data.size;
         if (!piece.more) {
-            state->log_open = false;
+            state->log = SIOX_LOG_ENDED;
             return STATUS_OK;
         }
     }
     return dev_fail(dev, STATUS_REFUSED, "the log does not end within %d MiB", SIOX_MAX_LOG_MIB);
 }
 
-/* A log that was left half read spoils the next one. */
+static enum status skip_pieces(struct device *dev, size_t *size)
+{
+    struct builder nothing = BUILDER(0);
+    return read_pieces(dev, 0, &nothing, size);
+}
+
 static enum status finish_open_log(struct device *dev)
 {
     struct siox_state *state = dev_state(dev);
-    if (!state->log_open)
+    if (state->log != SIOX_LOG_OPEN)
         return STATUS_OK;
-    struct builder nothing = BUILDER(0);
     size_t size;
-    enum status status = read_pieces(dev, 0, &nothing, &size);
-    /* Silence or an echo at once: what was lost was the last piece. */
-    if (size == 0 && (status == STATUS_TIMEOUT || status == STATUS_REFUSED))
-        return STATUS_OK;
-    return status;
+    enum status status = skip_pieces(dev, &size);
+    if (status == STATUS_OK || size > 0)
+        return status;
+    /* What was lost may have been the last piece. Asking again might fail in this way for ever. */
+    state->log = SIOX_LOG_UNKNOWN;
+    return status == STATUS_OFFLINE ? status : STATUS_OK;
+}
+
+static enum status pick_log(struct device *dev, uint64_t number)
+{
+    struct siox_state *state = dev_state(dev);
+    state->log = SIOX_LOG_OPEN;
+    return siox_ask(dev, siox_log_request(number), NULL);
 }
 
 static enum status open_log(struct device *dev, uint64_t number)
@@ -102,8 +114,13 @@ static enum status open_log(struct device *dev, uint64_t number)
                         "number: there is no log %" PRIu64 ", the card holds %" PRIu64, number,
                         logs);
     struct siox_state *state = dev_state(dev);
-    state->log_open = true;
-    return siox_ask(dev, siox_log_request(number), NULL);
+    if (state->log == SIOX_LOG_UNKNOWN) {
+        /* Only a reading that follows the end of another can be trusted. */
+        size_t size;
+        TRY(pick_log(dev, number));
+        TRY(skip_pieces(dev, &size));
+    }
+    return pick_log(dev, number);
 }
 
 static void add_hex(struct data *result, struct bytes part)

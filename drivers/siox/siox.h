@@ -58,7 +58,8 @@ enum siox_event {
 /* The keys of one command that get no answer from a controller that otherwise answers. */
 struct siox_silence {
     uint8_t keys[256 / 8];
-    int64_t until_ms; /* when they are tried again; 0 if there are none */
+    uint8_t working[256 / 8]; /* the keys whose last read was answered */
+    int64_t until_ms;         /* when they are tried again; 0 if there are none */
     unsigned count;
     bool answered; /* another key has had an answer */
 };
@@ -70,12 +71,19 @@ struct siox_scan {
     uint8_t text[SIOX_TEXT_SIZE];
 };
 
+/* An SD log that is left half read spoils the next one. */
+enum siox_log_state {
+    SIOX_LOG_UNKNOWN, /* an earlier connection may have left one so */
+    SIOX_LOG_OPEN,
+    SIOX_LOG_ENDED,
+};
+
 struct siox_state {
     uint8_t status[SIOX_STATUS_SIZE]; /* the data of R20, as last reported */
     unsigned firmware_hundredths;     /* 0: unknown */
     uint64_t mac;
     unsigned overdue_slots; /* a bit for each key of R57 whose answer may still come */
-    bool log_open;          /* an SD log has not been read to its end */
+    enum siox_log_state log;
     struct siox_scan scan;
     struct siox_silence silences[SIOX_COMMAND_COUNT];
 };

@@ -1,6 +1,8 @@
 /* Writes to points. */
 #include "siox.h"
 
+#include <math.h>
+
 /* The commands of a point that is written on its own. */
 struct target {
     enum siox_command write;
@@ -51,7 +53,27 @@ static enum status encode(struct device *dev, const struct write *write, bool di
     return siox_require(dev, target.write);
 }
 
-static enum status write_value(struct device *dev, const struct write *write)
+static bool reads_back(const struct write *write, unsigned base, struct bytes data)
+{
+    struct builder name = BUILDER(SIOX_NAME_CAPACITY);
+    double number;
+    switch (write->id.kind) {
+    case SIOX_ETHER_INT:
+        return !siox_integer(data, base, &number) && number == write->raw.number;
+    case SIOX_ETHER_REAL:
+        return !siox_real(data, base, &number) &&
+               fabs(number - write->raw.number) < siox_points[SIOX_ETHER_REAL].shape.step / 2;
+    case SIOX_ETHER_BARCODE:
+        return bytes_equal(siox_text(data), bytes_of(write->raw.text));
+    default:
+        return !siox_name(data, &name) &&
+               bytes_equal(builder_bytes(&name), bytes_of(write->raw.text));
+    }
+}
+
+/* Points `failed` at the write if it reads back differently. */
+static enum status write_value(struct device *dev, const struct write *write,
+                               const struct write **failed)
 {
     struct target target = target_of(write->id);
     struct bytes data;
@@ -68,6 +90,8 @@ static enum status write_value(struct device *dev, const struct write *write)
     siox_report(dev, write->id, data);
     if (write->id.kind == SIOX_NAME)
         siox_describe_name(dev, data);
+    if (!reads_back(write, siox_number_base(dev_setup(dev)), data))
+        *failed = write;
     return STATUS_OK;
 }
 
@@ -84,6 +108,17 @@ static enum status write_flags(struct device *dev, uint64_t mask, uint64_t on)
     return STATUS_OK;
 }
 
+/* The flags are read, so that the result shows them as they are. */
+static enum status withhold_flags(struct device *dev, struct point_id failed)
+{
+    struct bytes flags;
+    TRY(siox_read(dev, SIOX_R25, 0, &flags));
+    siox_report_ether(dev, flags);
+    return dev_fail(dev, STATUS_MISMATCH,
+                    "%s was written, and reads back differently, so no Ether flag was written",
+                    dev_point_name(dev, failed.kind, failed.index));
+}
+
 enum status siox_write(struct device *dev, const struct write *writes, size_t count)
 {
     uint64_t mask = 0;
@@ -98,9 +133,12 @@ enum status siox_write(struct device *dev, const struct write *writes, size_t co
         TRY(encode(dev, write, false, &trial));
     }
     /* Flags go last, since a flag may start what the values are for. */
+    const struct write *failed = NULL;
     for (const struct write *write = writes; write < writes + count; write++) {
         if (write->id.kind != SIOX_ETHER)
-            TRY(write_value(dev, write));
+            TRY(write_value(dev, write, &failed));
     }
-    return mask ? write_flags(dev, mask, on) : STATUS_OK;
+    if (!mask)
+        return STATUS_OK;
+    return failed ? withhold_flags(dev, failed->id) : write_flags(dev, mask, on);
 }

@@ -215,6 +215,23 @@ def test_text_writes(siox, run, client):
     assert not sent(siox, b"@W")
 
 
+def test_no_flag_follows_a_value_that_did_not_take(siox, run, client):
+    def forget(answer):
+        siox.ether_ints, siox.ether_reals, siox.ether_barcodes, siox.name = {}, {}, {}, "old"
+        return answer
+
+    values = {"ether_int1": 5, "ether_real1": -0.00001, "ether_barcode1": "A", "name": "new"}
+    run(["ether1", *values], number_base="decimal")
+    for point, value in values.items():
+        siox.alter_next(forget, b"@W")
+        result = client.set_points("d", {"ether1": True, point: value})
+        assert not sent(siox, b"@W04")
+        assert_fails(result, "mismatch", point)
+        assert result["points"]["ether1"] is False
+    assert client.set_points("d", {"ether1": True, **values})["ok"]
+    assert siox.ether == {1}
+
+
 def test_stop_force_and_start(siox, run, client):
     run({"run": None, "out1..2": None, "out3": {"writable": False}}, allow=GUARDED, poll="1h")
     assert_fails(client.call("d", "force_outputs", on=[1]), "refused", "stopped")
@@ -258,11 +275,12 @@ def test_sd_card(siox, run, client):
     assert data_of(client.call("d", "sd_status")) == {
         "card": "ok", "logs": 26, "free_bytes": 0x1D0000000}
     assert data_of(client.call("d", "read_sd_log", number=26))["text"] == ""
-    assert sent(siox, b"@R3")[-7:] == [b"@R32\r\n", b"@R3100\r\n", b"@R33\r\n", b"@R32\r\n",
-                                       b"@R3100\r\n", b"@R30000000000000000001A\r\n",
-                                       b"@R30001\r\n"]
+    assert sent(siox, b"@R3")[-9:] == [
+        b"@R32\r\n", b"@R3100\r\n", b"@R33\r\n", b"@R32\r\n", b"@R3100\r\n",
+        *[b"@R30000000000000000001A\r\n", b"@R30001\r\n"] * 2]
     assert data_of(client.call("d", "read_sd_log", number=1)) == {
         "number": 1, "size": 5, "text": "a,b\r\n"}
+    assert len(sent(siox, b"@R300000000000000000001")) == 1
     assert bytes.fromhex(
         data_of(client.call("d", "read_sd_log", number=2, format="hex"))["hex"]) == tricky
     first = data_of(client.call("d", "read_sd_log", number=3))
@@ -306,6 +324,51 @@ def test_scan_events(siox, run, client):
     scan(b"last", 6)
     assert [(event["text"], event["time"][-2:]) for event in client.events("d", "scan", 6)] == [
         ("A", "01"), ("A", "02"), ("B", "02"), ("D", "04"), ("while away", "05"), ("last", "06")]
+
+
+def test_a_code_that_was_read_is_an_event_though_the_next_overtakes_it(siox, run, client):
+    def scan(code, second):
+        def change(answer):
+            siox.scan(code, datetime(2025, 1, 1, 0, 0, second))
+            return answer
+        return change
+
+    def then(first, second):
+        """Scans after the next R582, and again after the R37 that follows."""
+        def change(answer):
+            siox.alter_next(second, b"@R37")
+            return first(answer)
+        return change
+
+    run(["barcode"])
+    wait_requests(siox)
+    siox.alter_next(then(scan(b"A", 1), scan(b"B", 2)), b"@R582")
+    events = client.events("d", "scan", 2)
+    assert [(event["text"], event.get("time")) for event in events] == [
+        ("A", None), ("B", "2025-01-01T00:00:02")]
+
+
+def test_a_repeated_code_is_found_once_its_time_can_be_read_again(siox, run, client):
+    siox.echo_unknown = True
+    siox.scan(b"A", datetime(2025, 1, 1, 0, 0, 1))
+    run(["barcode"])
+    wait_requests(siox)
+    siox.lacks = [b"@R58"]
+    siox.scan(b"A", datetime(2025, 1, 1, 0, 0, 2))
+    wait_requests(siox)
+    siox.lacks = []
+    assert client.events("d", "scan", 1)[0]["time"] == "2025-01-01T00:00:02"
+
+
+def test_two_lost_answers_do_not_suspend_scans(siox, run, client):
+    run(["barcode"], timeout="700ms")
+    wait_requests(siox)
+    with siox.lock:
+        siox.drop_next(b"@R37")
+        siox.drop_next(b"@R37")
+    wait_until(lambda: not siox.faults_pending)
+    siox.scan(b"A")
+    assert client.events("d", "scan", 1)[0]["text"] == "A"
 
 
 def test_old_firmware_is_not_asked_for_what_it_lacks(siox, run, client):
@@ -398,11 +461,42 @@ def test_damaged_answers_never_become_values(siox, run, client):
 
 
 def test_a_half_read_log_does_not_spoil_the_next(siox, run, client):
-    siox.run_switch, siox.sd_logs = False, [b"1" * 1200, b"second"]
+    def read(number):
+        return client.call("d", "read_sd_log", number=number)
+
+    siox.run_switch, siox.sd_logs = False, [b"1" * 1700, b"second"]
+    # Left open by an earlier run of the gateway.
+    siox.handle(b"@R300000000000000000001\r\n", lambda answer: None)
     run(["run"], timeout="700ms")
+    assert data_of(read(2))["text"] == "second"
+    # The second loss hits the attempt to finish the log, which then looks as if it had ended.
+    for losses in (1, 2):
+        for _ in range(losses):
+            siox.drop_next(b"@R30001")
+        assert_fails(read(1), "timeout")
+        assert data_of(read(2))["text"] == "second"
+
+
+def test_logs_can_be_read_again_after_finishing_one_cost_the_connection(siox, run, client):
+    def hang_up_in_place_of_silence(request, send):
+        """As a controller does whose own timeout is shorter than the wait for an SD read."""
+        answers = []
+        Siox.handle(siox, request, answers.append)
+        if answers:
+            send(answers[0])
+        else:
+            siox.hang_up()
+
+    siox.handle = hang_up_in_place_of_silence
+    siox.run_switch, siox.sd_logs = False, [b"only"]
+    run(["run"], timeout="700ms")
+    assert client.call("d", "read_sd_log", number=1)["ok"]
     siox.drop_next(b"@R30001")
     assert_fails(client.call("d", "read_sd_log", number=1), "timeout")
-    assert data_of(client.call("d", "read_sd_log", number=2))["text"] == "second"
+    assert_fails(client.call("d", "read_sd_log", number=1), "offline")
+    wait_until(lambda: siox.connections > 1, "a new connection")
+    wait_requests(siox)
+    assert data_of(client.call("d", "read_sd_log", number=1))["text"] == "only"
 
 
 def test_the_connection_outlasts_a_slow_poll_and_a_reload(siox, run, client):

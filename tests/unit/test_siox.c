@@ -172,6 +172,10 @@ static void assert_name(const char *name, struct bytes units)
 TEST(names)
 {
     assert_name("abcd", data_of(SIOX_R17, 0, BYTES("@R17a\0b\0c\0d\0" PADDING_6 "\r\n")));
+    struct builder data = BUILDER(20);
+    assert_null(siox_put_name(BYTES("abcd"), &data));
+    assert_request(siox_request(SIOX_W17, 0, builder_bytes(&data)),
+                   BYTES("@W17a\0b\0c\0d\0" PADDING_6 "\r\n"));
     /* The manual's 42 33 is a misprint: its next three characters show the pattern. */
     assert_name("あいうえ", BYTES("\x42\x30\x44\x30\x46\x30\x48\x30" PADDING_6));
     assert_name("上不😀", BYTES("\x0A\x4E\x0D\x4E\x3D\xD8\x00\xDE" PADDING_6));
@@ -234,6 +238,9 @@ TEST(serial_reads)
     assert_bytes(settings.maker, BYTES("Maker"));
     assert_bytes(settings.kind, BYTES("Scale"));
     assert_bytes(settings.model, BYTES("S-1"));
+    place(&frame, 12, "0001");
+    assert_null(siox_serial_settings(data_of(SIOX_R47, 0, builder_bytes(&frame)), &settings));
+    assert_int_equal(settings.timeout_ms, 100);
     place(&frame, 8, "5");
     assert_non_null(siox_serial_settings(data_of(SIOX_R47, 0, builder_bytes(&frame)), &settings));
 }
