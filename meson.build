@@ -32,21 +32,19 @@ threads = dependency('threads')
 subdir('src/base')
 subdir('src/driver')
 subdir('drivers')
-layers = [drivers_dep]
-foreach layer : ['link', 'config', 'core', 'spool', 'mqtt', 'homeassistant', 'sparkplug', 'http']
-  if fs.exists('src' / layer / 'meson.build')
-    subdir('src' / layer)
-    layers += get_variable(layer + '_dep')
-  endif
-endforeach
-
-if fs.exists('src/mqtt/meson.build')
+subdir('src/link')
+subdir('src/config')
+subdir('src/core')
+subdir('src/spool')
+subdir('src/mqtt')
+subdir('src/homeassistant')
+subdir('src/sparkplug')
+subdir('src/http')
+layers = [drivers_dep, core_dep, spool_dep, mqtt_dep, homeassistant_dep, sparkplug_dep, http_dep]
 subdir('src/cli')
+
 executable('field2mqtt', 'src/main.c', dependencies: cli_dep, install: true)
-endif
-if fs.exists('dist/meson.build')
-  subdir('dist')
-endif
+subdir('dist')
 
 if get_option('tests')
   subdir('tests/unit')

@@ -11,9 +11,6 @@ driver_names = [
 driver_libraries = []
 driver_rows = []
 foreach name : driver_names
-  if not fs.exists(name / 'meson.build')
-    continue
-  endif
   needs = []
   subdir(name)
   driver_libraries += static_library(name, sources, dependencies: [driver_dep, needs])

@@ -1,5 +1,5 @@
 fuzz_targets = ['ak0620a', 'ccl_gw', 'command', 'config', 'link', 'nikon_nct', 'siox', 'uio5144']
-if get_variable('sparkplug_dep', declare_dependency()).found() and fs.exists('fuzz_sparkplug.c')
+if protobuf_c.found() and protoc_c.found()
   fuzz_targets += 'sparkplug'
 endif
 
