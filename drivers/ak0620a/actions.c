@@ -82,7 +82,7 @@ static enum status read_log(struct device *dev, const void *arguments)
 
     struct data *records = data_list(dev_result(dev), "records");
     for (int64_t i = 0; i < range.count; i++) {
-        /* Points stay fresh, and the watchdog, which log reads on the LAN do not feed, is fed. */
+        /* Points stay fresh. */
         if (i && i % RECORDS_BETWEEN_POLLS == 0)
             TRY(ak0620a_read_mix(dev));
         int64_t slot = (range.slot - 1 + i) % AK0620A_LOG_SLOTS + 1;

@@ -68,8 +68,8 @@ static enum status set_watchdog(struct device *dev, const struct ak0620a_options
     struct ak0620a_state *state = dev_state(dev);
     if (options->watchdog_ms == OPTION_UNSET) {
         /* A reload has taken the option away, and with it the feeding between slow polls. */
-        if (state->watchdog_armed && dev_setup(dev)->writable)
-            TRY(ak0620a_change(dev, "wdog-do-tm-set 0 -1"));
+        if (state->watchdog_armed)
+            TRY(ak0620a_subscribe(dev, "wdog-do-tm-set 0 -1"));
         state->watchdog_armed = false;
         return STATUS_OK;
     }
@@ -110,6 +110,16 @@ static enum status feed(struct device *dev)
     return STATUS_OK;
 }
 
+enum status ak0620a_feed_if_due(struct device *dev)
+{
+    const struct ak0620a_options *options = dev_options(dev);
+    const struct ak0620a_state *state = dev_state(dev);
+    if (!state->watchdog_armed || options->watchdog_ms == OPTION_UNSET ||
+        clock_monotonic_ms() - state->watchdog_fed_ms < options->watchdog_ms / 10)
+        return STATUS_OK;
+    return feed(dev);
+}
+
 static enum status poll(struct device *dev)
 {
     TRY(feed(dev));
@@ -141,8 +151,9 @@ const struct driver ak0620a_driver = {
     .manufacturer = "S.I.Soubou",
     .model = "NetBOX AK0620A",
     .advice =
-        "on the LAN, check its ctl-port and ipfilter settings, and for tcp:// that "
-        "ctl-tcp-enable is 1 (it is 0 as shipped); on RS-232C, the cable, rs-speed and rs-mode",
+        "on the LAN, the device's address, ctl-port and ipfilter settings, and for tcp:// that "
+        "ctl-tcp-enable is 1 (0 as shipped); on RS-232C, the cable, rs-speed and rs-mode; for "
+        "events, that event-mode is 1 and that event-ip and event-port point at the gateway",
     .links = LINK_NONE | LINK_UDP | LINK_TCP | LINK_SERIAL,
     .default_port = 20000,
     .default_baud = 9600,

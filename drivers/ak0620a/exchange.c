@@ -72,12 +72,27 @@ static uint32_t next_id(struct ak0620a_state *state)
     return ++state->last_id;
 }
 
+static bool feeds_watchdog(const struct device *dev, struct bytes command)
+{
+    static const char *const on_lan[] = {"hello", "mix", "din",  "dcin",          "dtin",
+                                         "dout",  "ain", "aout", "wdog-do-tm-set"};
+    struct bytes name = bytes_split(&command, ' ');
+    for (size_t i = 0; i < COUNT_OF(on_lan); i++) {
+        if (bytes_is(name, on_lan[i]))
+            return true;
+    }
+    return ak0620a_on_rs232(dev);
+}
+
 static enum status ask(struct device *dev, struct exchange *exchange, const char *format,
                        va_list arguments)
 {
     char text[AK0620A_MAX_REQUEST];
     struct builder frame = BUILDER(AK0620A_MAX_REQUEST + 16);
     vsnprintf(text, sizeof text, format, arguments);
+    /* Any request puts the core's keep-alive off, also one that the watchdog ignores. */
+    if (!feeds_watchdog(dev, bytes_of(text)))
+        TRY(ak0620a_feed_if_due(dev));
     exchange->command.dialect = ak0620a_dialect(dev_setup(dev));
     exchange->command.id = next_id(dev_state(dev));
     exchange->command.text = text;

@@ -94,6 +94,11 @@ struct ak0620a_state {
     struct ak0620a_ride ride;
 };
 
+/* --- driver.c --- */
+
+/* Waits: feeds an armed watchdog, unless that was just done. */
+enum status ak0620a_feed_if_due(struct device *dev);
+
 /* --- exchange.c. These wait; what they give is valid until the job next waits. --- */
 
 /* Checks the fields of an answer and decodes them into `result`. NULL, or why they are bad. */
@@ -106,7 +111,8 @@ enum status ak0620a_read_text(struct device *dev, struct bytes *text, const char
 enum status ak0620a_read_numbers(struct device *dev, int64_t least, int64_t *numbers, size_t count,
                                  const char *format, ...) PRINTF_LIKE(5, 6);
 enum status ak0620a_change(struct device *dev, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Sets when the device reports. That moves nothing and is not stored, so it needs no permission. */
+/* Sets when the device reports, or disarms the watchdog that we armed. That moves nothing and is
+ * not stored, so it needs no permission. */
 enum status ak0620a_subscribe(struct device *dev, const char *format, ...) PRINTF_LIKE(2, 3);
 /* For RS-232C's answers of many lines: visits each, up to the one that begins with `last`. */
 enum status ak0620a_read_lines(struct device *dev, const char *command, const char *last,

@@ -4,6 +4,8 @@
 
 #define FACTORY_KEEP_ALIVE_MS 900000
 #define TCP_QUIET_MS 30
+/* The device counts whole seconds, so 1 s could run out right after a feeding. */
+#define SHORTEST_WATCHDOG_MS 2000
 
 #define AT(member) offsetof(struct ak0620a_options, member)
 
@@ -54,7 +56,7 @@ const struct option ak0620a_option_table[] = {
     {"watchdog", OPTION_DURATION, AT(watchdog_ms),
      "After so long without the gateway, the device switches its outputs as its wdog-do-config "
      "says.",
-     .min = 1000, .max = 32400000},
+     .min = SHORTEST_WATCHDOG_MS, .max = 32400000},
     {0},
 };
 

@@ -90,6 +90,15 @@ static enum ak0620a_verdict judge_new_frame(const struct ak0620a_timeline *timel
     return timeline->uptime_ms - mark->uptime_ms > SLOW_REPEATS_MS ? AK0620A_STRAY : AK0620A_NEXT;
 }
 
+/* With steady inputs a boot can send the very frames of the one before, at the same uptimes. */
+static bool recurs_in_this_boot(const struct ak0620a_timeline *timeline,
+                                const struct ak0620a_mark *mark)
+{
+    return timeline->rebooted &&
+           (!timeline->has_frame || mark->uptime_ms > timeline->frame.uptime_ms) &&
+           judge_new_frame(timeline, mark) == AK0620A_NEXT;
+}
+
 /* With no poll to set it right, one false frame must not shut the true ones out for good. */
 static bool strays_prevail(const struct ak0620a_timeline *timeline, const struct ak0620a_mark *mark)
 {
@@ -102,8 +111,11 @@ enum ak0620a_verdict ak0620a_judge_frame(const struct ak0620a_timeline *timeline
 {
     if (!timeline->known)
         return AK0620A_NEXT;
-    if (is_remembered(timeline, mark->print))
-        return mark->boot ? judge_known_boot_frame(timeline, mark) : AK0620A_REPEAT;
+    if (is_remembered(timeline, mark->print)) {
+        if (mark->boot)
+            return judge_known_boot_frame(timeline, mark);
+        return recurs_in_this_boot(timeline, mark) ? AK0620A_NEXT : AK0620A_REPEAT;
+    }
     enum ak0620a_verdict verdict = judge_new_frame(timeline, mark);
     return verdict == AK0620A_STRAY && strays_prevail(timeline, mark) ? AK0620A_REBOOT : verdict;
 }

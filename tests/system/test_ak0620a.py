@@ -100,7 +100,8 @@ def test_every_lan_command(box, client, link, delimiter):
     lan.call("set_network", {"ip": "192.168.0.9", "netmask": "255.255.255.0",
                              "gateway": "192.168.0.1"},
              "ifconfig-set 192.168.0.9 255.255.255.0 192.168.0.1", "ifconfig-get")
-    assert lan.call("get_setting", {"name": "ifconfig"})["value"].startswith("192.168.0.9 ")
+    network = lan.call("get_setting", {"name": "ifconfig"}, "ifconfig-get")["value"]
+    assert network == "192.168.0.9 255.255.255.0 192.168.0.1"
 
     timing = {"slot": 1, "writes": 123, "time": 1000000000, "base_time": 946652400, "delay": 10}
     lan.call("set_log_time", timing, "log-time-set 1 123 1000000000 946652400 10")
@@ -151,7 +152,9 @@ def test_every_rs232_setting(box):
     for name, channel, value in [("io-name", 1, "ALARM123"), ("ai-linkcnv", 2, "1500")]:
         assert line.call("set_setting", {"name": name, "channel": channel, "value": value},
                          f"{name}-set {channel} {value}", f"{name}-get {channel}")["value"] == value
-    line.call("set_setting", {"name": "io-name", "channel": 1, "value": "NULLCLEAR"})
+    line.call("set_setting", {"name": "io-name", "channel": 1, "value": "NULLCLEAR"},
+              "io-name-set 1 NULLCLEAR")
+    assert line.call("get_setting", {"name": "version"}, "show")["value"] == "1.00"
     line.call("set_setting", {"name": "wdog-do-tm", "value": "1 3600"},
               "wdog-do-tm-set 1 3600", "wdog-do-tm-set")
     shown = line.call("get_setting", {}, "show")["settings"]
@@ -161,6 +164,7 @@ def test_every_rs232_setting(box):
     line.sim.settings["di-cnt-max"] = "999999"
     line.call("set_setting", {"name": "di-cnt-mode", "value": 3}, "di-cnt-mode 3")
     line.run.wait_log("DI-CNT-MAX = 65535")
+    line.fails("set_setting", {"name": "di-cnt-max", "value": 65536}, "refused", "BadValue")
     line.sim.alter_next(lambda answer: b"DI-FILTER 7\r\n", on=b"di-filter\r")
     line.fails("set_setting", {"name": "di-filter", "value": "8"}, "mismatch", "7")
 
@@ -190,6 +194,9 @@ def test_every_other_rs232_command(box, client, link):
     sim.settings["log-start"] = "1"
     line.call("set_log_time", {"time": 2000000000}, "log-time-set -1 -1 2000000000 -1")
     assert line.call("log_time", {}, "log-time-get")["time"] == 2000000000
+    timing = {"slot": 1, "writes": 123, "time": 1000000000, "base_time": 946652400}
+    assert line.call("set_log_time", timing, "log-time-set 1 123 1000000000 946652400") == {
+        **timing, "slot_pending": True}
     line.call("write_log", {"slot": 90, "field": "ai1", "value": 321}, "log-data-set 90 3 321")
     assert line.call("read_log", {"slot": 90}, "log-data-get 90")["records"][0]["ai1"] == 321
 
@@ -201,7 +208,8 @@ def test_every_other_rs232_command(box, client, link):
     line.call("flicker", {**pattern, "start": False}, "docnf 2 20 30 10")
     assert sim.pulses[1] == 0
     line.call("flicker", pattern, "docnf 2 20 30 10", "dout -1 94")
-    assert line.call("get_setting", {"name": "docnf", "channel": 2})["value"] == "20 30 10 10"
+    read = line.call("get_setting", {"name": "docnf", "channel": 2}, "docnf 2")
+    assert read["value"] == "20 30 10 10"
 
     line.call("reset", {}, "reset", "hello")
     client.state("box", "do1", False)
@@ -230,7 +238,8 @@ def test_bad_commands_send_nothing(box, client):
     line = box("serial", points={"do1": {"writable": False}, "do2": {}, "count2": {"min": 1},
                                  "ao1": {}, "di1": {}})
     for action, arguments, error, text in [
-        ("get_setting", {"name": "dins"}, "bad_value", "nearest"),
+        *(("get_setting", {"name": stream}, "bad_value", "nearest")
+          for stream in ("dins", "dtins", "dcins", "ains")),
         ("get_setting", {"name": "di-filtre"}, "bad_value", "di-filter"),
         ("get_setting", {"name": "keep-alive-tm"}, "bad_value", "LAN"),
         ("get_setting", {"name": "io-name", "channel": 19}, "bad_value", "1 to 18"),
@@ -338,9 +347,27 @@ def test_settings_that_a_reboot_wipes_are_sent_again(box):
             lan.sim.reboot()
     lan.run.wait_log("its action is 22")
 
-    del lan.run.config["devices"]["box"]["watchdog"]
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_a_reload_without_the_watchdog_disarms_it(box, writable):
+    lan = box("udp", watchdog="1h", points=["di1"], allow=[])
+    wait_until(lambda: lan.sim.watchdog_mode == 1)
+    config = lan.run.config["devices"]["box"]
+    del config["watchdog"]
+    config["writable"] = writable
     lan.run.reload()
     wait_until(lambda: "wdog-do-tm-set 0 -1" in lan.sent())
+
+
+def test_requests_that_the_watchdog_ignores_do_not_starve_it(box):
+    lan = box("udp", watchdog="30s", poll="1h", points=["di1"])
+    wait_until(lambda: "mix" in lan.sent())
+    start = len(lan.sim.requests)
+
+    def fed_while_busy():
+        lan.call("log_time", {}, "log-time-get")
+        return "mix" in lan.sent(start)
+    wait_until(fed_while_busy)
 
 
 @pytest.mark.parametrize("link", ["udp", "serial"])
@@ -348,10 +375,10 @@ def test_the_watchdog_is_fed_under_a_slow_poll_and_armed_again(box, client, link
     sim = Ak0620a()
     sim.settings["wdog-do-config"] = "0 1200 02"
     sim.do = [True, True]
-    line = box(link, sim, watchdog="1s", poll="1h", points=["do1"])
+    line = box(link, sim, watchdog="2s", poll="1h", points=["do1"])
     wait_until(lambda: line.sent().count("mix") >= 2)
     with sim.lock:  # the device hangs for longer than the watchdog, but not the timeout
-        time.sleep(1.1)
+        time.sleep(2.1)
         sim.tick(time.monotonic())
         assert sim.watchdog_fired and sim.do == [False, True]
     client.state("box", "do1", False)
@@ -391,6 +418,7 @@ def test_config_mistakes_are_named(tmp_path):
         ({"link": "serial:/dev/null", "triggers": {"di": "11"}}, "LAN link"),
         ({**udp, "allow": ["reset"]}, "only on RS-232C"),
         ({**udp, "watchdog": "5s"}, "writable"),
+        ({**udp, "watchdog": "1s", "writable": True}, "2s"),
         ({**udp, "keep_alive": "1.5s"}, "whole seconds"),
         ({**udp, "triggers": {"di": "4"}}, "2 characters out of 0123-"),
         ({"events": {**listen, "from": "127.0.0.1", "write_in_ack": True}}, "needs machine_id"),

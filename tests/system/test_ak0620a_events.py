@@ -143,6 +143,17 @@ def test_copies_are_published_once_and_gaps_are_counted(device, start, client):
     assert client.wait("field2mqtt/stats", counted).json["devices"]["box"]["events_missed"] == 2
 
 
+def test_a_device_that_discards_acknowledgements_gives_one_event(device, start, client):
+    sim, config = device()
+    start(box=config)
+    sim.settings["evtfilter-ip"], sim.retransmit_seconds = "0", 0.05
+    signal = sim.signal()
+    wait_until(lambda: len(acks(sim)) == 5)
+    assert not signal.acknowledged
+    sim.signal()
+    assert [event["frame"] for event in client.events("box", "signal", 2)] == [0, 1]
+
+
 @pytest.mark.parametrize("linked", [False, True])
 def test_a_late_frame_is_an_event_but_no_state(device, start, client, linked):
     """It is overtaken by a frame or a poll, or is from before a reboot whose RST is lost."""

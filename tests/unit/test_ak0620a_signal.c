@@ -228,6 +228,24 @@ TEST(two_boots_may_send_the_same_frame)
     assert_int_equal(frame_at(&story, 60, 0, 1), AK0620A_REBOOT);
 }
 
+TEST(frames_that_recur_after_a_reboot_are_new)
+{
+    struct story story = {0};
+    for (int64_t booted = 0; booted <= 2000; booted += 2000) {
+        frame_at(&story, booted + 1, 0, 1);
+        if (booted) /* a late copy from the boot before */
+            assert_int_equal(frame_at(&story, booted + 2, 2, 1801), AK0620A_REPEAT);
+        assert_int_equal(frame_at(&story, booted + 901, 1, 901), AK0620A_NEXT);
+        assert_int_equal(frame_at(&story, booted + 902, 1, 901), AK0620A_REPEAT);
+        assert_int_equal(frame_at(&story, booted + 1801, 2, 1801), AK0620A_NEXT);
+        assert_int_equal(frame_at(&story, booted + 1802, 1, 901), AK0620A_REPEAT);
+    }
+    /* A poll shows the next reboot, whose RST frame is lost. */
+    assert_true(poll_at(&story, 4900, 900));
+    assert_int_equal(frame_at(&story, 4901, 1, 901), AK0620A_NEXT);
+    assert_int_equal(story.missed, 1);
+}
+
 TEST(signed_frames_are_not_played_back)
 {
     struct story story = {.is_signed = true};
@@ -267,6 +285,7 @@ int main(void)
         cmocka_unit_test(a_reboot_shows_without_its_frame),
         cmocka_unit_test(polls_show_reboots),
         cmocka_unit_test(two_boots_may_send_the_same_frame),
+        cmocka_unit_test(frames_that_recur_after_a_reboot_are_new),
         cmocka_unit_test(signed_frames_are_not_played_back),
         cmocka_unit_test(a_false_frame_does_not_shut_the_device_out),
     };

@@ -129,6 +129,8 @@ class Ak0620a(Unit):
         return spaced(words[0], name.upper(), fields or "").rstrip()
 
     def _eventack(self, words: list[str]) -> None:
+        if self.settings["evtfilter-ip"] == "0":
+            return
         if self.lose_acks:
             self.lose_acks -= 1
         elif words[0] != "@AK0620A@":

@@ -123,6 +123,8 @@ TEXT_LENGTHS = {"machine-name": 31, "machine-id": 31, "usrname": 8, "passwd": 8,
 
 def store(settings: dict[str, str], name: str, words: list[str]) -> None:
     check(words, *SETTINGS[name][1])
+    if name == "di-cnt-max" and settings["di-cnt-mode"] == "3":
+        check(words, number(1, 65535))
     old = settings[name].split()
     if name in TEXT_LENGTHS:
         settings[name] = words[0][:TEXT_LENGTHS[name]]
