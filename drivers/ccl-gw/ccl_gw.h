@@ -33,7 +33,7 @@ struct ccl_gw_master {
     bool missing[CCL_GW_ITEMS]; /* refused when asked for alone */
     unsigned retried;           /* the missing item that was last asked for again */
     unsigned polls;
-    bool greeted; /* nothing that an earlier process asked for can still come */
+    unsigned greeted; /* the unit that owes nothing to an earlier process or config */
 };
 
 /* An answer whose echo may still come. */
@@ -43,9 +43,18 @@ struct ccl_gw_sent {
     int64_t at_ms;
 };
 
+/* A full frame has ended inside a 32-bit value, so the next command may be for its other half. */
+struct ccl_gw_split {
+    unsigned word; /* of the other half; 0: none */
+    enum ccl_gw_verb verb;
+    uint16_t bits; /* what that word held then */
+    int64_t at_ms;
+};
+
 struct ccl_gw_slave {
     struct image held;
     struct image warned; /* knows the points that the log has named as unset */
+    struct ccl_gw_split split;
     enum ccl_gw_echo echo;
     struct ccl_gw_sent sent[4];
     unsigned newest;

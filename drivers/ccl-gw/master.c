@@ -110,9 +110,9 @@ enum status ccl_gw_master_start(struct device *dev)
 {
     struct ccl_gw_master *master = master_of(dev);
     memset(master->missing, 0, sizeof master->missing);
-    if (!master->greeted)
+    if (master->greeted != ccl_gw_address(dev))
         TRY(ccl_gw_resync(dev));
-    master->greeted = true;
+    master->greeted = ccl_gw_address(dev);
     data_number(dev_info(dev), "address", ccl_gw_address(dev));
     data_text(dev_info(dev), "role", "master");
     return STATUS_OK;
@@ -155,6 +155,18 @@ static enum status read_rest(struct device *dev, const bool *touched, const stru
     return STATUS_OK;
 }
 
+/* A 32-bit value of which both words change goes as one item, whichever points name them. */
+static void join_halves(const bool *touched, const struct image *change, bool *written)
+{
+    for (unsigned word = 0; word + 1 < CCL_GW_WORDS; word++) {
+        unsigned pair = item_of(image_words(word, 2));
+        if (!touched[pair] || !change->known[word] || !change->known[word + 1])
+            continue;
+        written[pair] = true;
+        written[item_of(image_words(word, 1))] = false;
+    }
+}
+
 static enum status write_items(struct device *dev, const bool *items, const struct image *image)
 {
     const char *what = "the write";
@@ -187,6 +199,7 @@ enum status ccl_gw_master_write(struct device *dev, const struct write *writes, 
     bool written[CCL_GW_ITEMS] = {0};
     for (size_t i = 0; i < count; i++)
         written[item_of(ccl_gw_layout.place(dev, writes[i].id))] = true;
+    join_halves(touched, &change, written);
     TRY(write_items(dev, written, &image));
     return report_items(dev, touched, 0, CCL_GW_ITEMS, false);
 }

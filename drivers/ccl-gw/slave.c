@@ -89,12 +89,57 @@ static enum ccl_gw_code serve_read(struct device *dev, struct ccl_gw_command *re
     return CCL_GW_DONE;
 }
 
+/* Leaves out a value of which only the first half has been written. */
+static void report_held(struct device *dev)
+{
+    const struct ccl_gw_slave *slave = slave_of(dev);
+    struct image whole = slave->held;
+    if (slave->split.word && slave->split.verb == CCL_GW_WRITE)
+        whole.known[slave->split.word] = 0;
+    image_report(dev, &ccl_gw_layout, &whole);
+}
+
 static void serve_write(struct device *dev, const struct ccl_gw_command *write)
 {
-    struct image *held = &slave_of(dev)->held;
     for (unsigned i = 0; i < write->count; i++)
-        image_put(held, image_words(write->first + i, 1), write->words[i]);
-    image_report(dev, &ccl_gw_layout, held);
+        image_put(&slave_of(dev)->held, image_words(write->first + i, 1), write->words[i]);
+    report_held(dev);
+}
+
+static struct ccl_gw_split find_split(struct device *dev, const struct ccl_gw_command *command)
+{
+    const struct image *held = &slave_of(dev)->held;
+    unsigned next = command->first + command->count;
+    if (command->count < CCL_GW_FRAME_WORDS || !image_knows_all(held, image_words(next, 1)))
+        return (struct ccl_gw_split){0};
+    for (struct image_point point = {0}; image_next(dev, &ccl_gw_layout, &point);) {
+        if (point.place.width == 32 && point.place.first / 16 == next - 1)
+            return (struct ccl_gw_split){next, command->verb, held->words[next],
+                                         clock_monotonic_ms()};
+    }
+    return (struct ccl_gw_split){0};
+}
+
+/* Over 29 words take two frames. Neither side may get halves of two different values. */
+static enum ccl_gw_code serve(struct device *dev, struct ccl_gw_command *command)
+{
+    struct ccl_gw_slave *slave = slave_of(dev);
+    struct ccl_gw_split split = slave->split;
+    bool continues = split.word && command->verb == split.verb && command->first == split.word;
+    slave->split.word = 0;
+    if (split.word && !continues)
+        report_held(dev);
+    slave->split = find_split(dev, command);
+    if (command->verb == CCL_GW_WRITE)
+        serve_write(dev, command);
+    if (command->verb != CCL_GW_READ)
+        return CCL_GW_DONE;
+    enum ccl_gw_code code = serve_read(dev, command);
+    if (code != CCL_GW_DONE)
+        slave->split.word = 0;
+    else if (continues && clock_monotonic_ms() - split.at_ms < dev_timeout_ms(dev))
+        command->words[0] = split.bits;
+    return code;
 }
 
 void ccl_gw_slave_receive(struct device *dev, struct bytes frame)
@@ -110,10 +155,7 @@ void ccl_gw_slave_receive(struct device *dev, struct bytes frame)
         dev_reject(dev, ccl_gw_code_meaning(code));
     } else {
         dev_accept(dev);
-        if (command.verb == CCL_GW_READ)
-            code = serve_read(dev, &command);
-        else if (command.verb == CCL_GW_WRITE)
-            serve_write(dev, &command);
+        code = serve(dev, &command);
     }
     if (dev_probing(dev))
         return;
@@ -154,7 +196,7 @@ enum status ccl_gw_slave_start(struct device *dev)
         slave->echo = CCL_GW_ECHO_UNKNOWN;
     data_number(dev_info(dev), "address", ccl_gw_address(dev));
     data_text(dev_info(dev), "role", "slave");
-    image_report(dev, &ccl_gw_layout, &slave->held);
+    report_held(dev);
     return STATUS_OK;
 }
 
@@ -166,6 +208,6 @@ enum status ccl_gw_slave_write(struct device *dev, const struct write *writes, s
     TRY(image_permit(dev, &ccl_gw_layout, held, &change));
     TRY(dev_commit(dev));
     image_apply(held, &change);
-    image_report(dev, &ccl_gw_layout, held);
+    report_held(dev);
     return STATUS_OK;
 }

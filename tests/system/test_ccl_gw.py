@@ -111,6 +111,15 @@ def test_wd_writes_bits_and_neighbours(line, gateway, client):
     assert sent(line, b"@01WD0042") == [b"@01WD00420005"]
 
 
+def test_a_write_of_both_halves_is_not_split(line, gateway, client):
+    points = {"dm0..27": {}, "dm28": {"type": "u32"}, "dm28_0": {}, "dm29": {}}
+    gateway({"plc": unit(line.serve_tcp(), writable=True, poll="1h", points=points)})
+    client.state("plc", "dm29", 0)
+    below = {f"dm{word}": 1 for word in range(28)}
+    assert client.set_points("plc", {**below, "dm28_0": True, "dm29": 2})["ok"]
+    assert sent(line, b"@01WD") == [b"@01WD0000" + b"0001" * 28, b"@01WD002800010002"]
+
+
 def test_overlapping_points_keep_their_permissions_and_limits(line, gateway, client):
     points = {"dm0": {}, "dm0_3": {"writable": False},
               "dm1": {"max": 100}, "dm1_6": {}, "dm1_0": {},
@@ -290,6 +299,17 @@ def test_a_unit_without_ts_is_polled_and_a_lost_write_is_not_repeated(line, gate
                and not line.faults_pending, "the write")
     client.state("plc", "dm0", 7)
     assert len(sent(line, b"@01WD")) == 1
+
+
+def test_a_new_address_is_tested_before_it_is_trusted(simulate, gateway, client):
+    line = simulate(CclGw([1, 2]))
+    line.units[2].words[5] = 2
+    running = gateway({"plc": unit(line.serve_tcp(), poll="1h", points=["dm5"])})
+    client.state("plc", "dm5", 0)
+    running.config["devices"]["plc"]["address"] = 2
+    running.reload()
+    client.state("plc", "dm5", 2)
+    assert [request[:5] for request in sent(line, b"@02")][:2] == [b"@02TS", b"@02RD"]
 
 
 def test_a_dead_unit_does_not_starve_the_others(simulate, gateway, client, tmp_path):

@@ -113,6 +113,29 @@ def test_words_survive_a_reload_and_are_never_made_up_after_a_restart(plc, gatew
     assert plc.read_words(5, 11, 1) == [0xFFF1]
 
 
+def test_a_value_across_two_frames_is_never_torn(plc, gateway, client):
+    points = {"dm0": {"writable": True, "initial": 0},
+              "dm28": {"type": "u32", "writable": True, "initial": 0xFFFF}}
+    gateway({"cell": slave(plc.serve_tcp(), points=points, timeout="60s")})
+    client.state("cell", "dm28", 0xFFFF)
+    assert plc.write_words(5, 0, [0] * 29) == "00"
+    assert client.set("cell", "dm0", 1)["ok"]
+    assert plc.write_words(5, 29, [1] * 19) == "00"
+    client.state("cell", "dm28", 0x10000)
+    assert {state["value"] for state in client.states("cell", "dm28")} == {0xFFFF, 0x10000}
+
+    assert plc.read_words(5, 0, 29)[28] == 0
+    assert client.set("cell", "dm28", 0x2FFFF)["ok"]
+    assert plc.read_words(5, 29, 19)[0] == 1
+    assert plc.read_words(5, 0, 29)[28] == 0xFFFF
+    assert plc.read_words(5, 29, 19)[0] == 2
+
+    # A first half that stays alone is not held back beyond the next command.
+    assert plc.write_words(5, 0, [7] * 29) == "00"
+    assert plc.read_words(5, 0, 1) == [7]
+    client.state("cell", "dm28", 0x20007)
+
+
 def test_slaves_share_a_line_and_notice_silence(plc, gateway, client):
     link = plc.serve_tcp()
     gateway({"a": slave(link, 1), "b": slave(link, 2, silence="300ms")})
