@@ -30,7 +30,7 @@ static void plan_edges(struct device *dev, uint64_t *wanted, uint64_t *upward)
 }
 
 /* Clears the group's latches, and keeps those of `lines`. The last request was answered, so a
- * timeout here is this query's own. */
+ * failure here is this query's own: a timeout, a reload or a closed link. */
 static enum status read_events(struct device *dev, unsigned group, uint64_t lines)
 {
     struct uio5144_state *state = dev_state(dev);
@@ -39,7 +39,7 @@ static enum status read_events(struct device *dev, unsigned group, uint64_t line
         uio5144_query_one(dev, UINT16_MAX, &events, ":STATUS:WPORT%u:EVENT?", group);
     if (status == STATUS_OK)
         state->pulsed |= (uint64_t)events << 16 * group & lines;
-    else if (status == STATUS_TIMEOUT)
+    else
         state->owed = lines & group_lines(group);
     return status;
 }

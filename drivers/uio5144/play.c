@@ -186,6 +186,20 @@ enum status uio5144_run_play(struct device *dev, const void *arguments)
     return STATUS_OK;
 }
 
+/* The device ignores DISABLE under any name but the one that started the play. */
+static enum status stop_plays_on(struct device *dev, struct uio5144_target target)
+{
+    struct uio5144_plays plays;
+    TRY(uio5144_change(dev, ":PLAY:START %s,DISABLE", uio5144_name(target).text));
+    TRY(uio5144_find_plays(dev, &plays));
+    for (unsigned block = 0; block < UIO5144_BLOCKS; block++) {
+        struct uio5144_target played = plays.targets[block];
+        if (plays.holds[block] && uio5144_lines(played) & uio5144_lines(target))
+            TRY(uio5144_change(dev, ":PLAY:START %s,DISABLE", uio5144_name(played).text));
+    }
+    return STATUS_OK;
+}
+
 enum status uio5144_run_abort(struct device *dev, const void *arguments)
 {
     struct point_id id = ((const struct uio5144_point_arguments *)arguments)->point;
@@ -193,8 +207,7 @@ enum status uio5144_run_abort(struct device *dev, const void *arguments)
         TRY(uio5144_require_output(dev, id));
     TRY(uio5144_begin(dev));
     if (is_given(id))
-        TRY(uio5144_change(dev, ":PLAY:START %s,DISABLE",
-                           uio5144_name(uio5144_target_of(id)).text));
+        TRY(stop_plays_on(dev, uio5144_target_of(id)));
     else
         TRY(uio5144_change(dev, ":ABORT"));
     return uio5144_report(dev, uio5144_output_lines(dev));

@@ -212,6 +212,27 @@ def test_late_answers_land_nowhere_and_lose_no_pulse(sim, gateway, client):
         assert values(client, f"byte{port}") == {value}
 
 
+def test_a_latch_read_that_is_cut_off_is_published_or_logged(sim, gateway, client):
+    running = gateway({"io": device(sim, timeout="60s", points={"bit00": {"pulse": "rising"}})})
+    client.state("io", "bit00", False)
+    held = []
+    with sim.lock:
+        sim.pulse("BIT00")
+        sim.alter_next(lambda answer: held.append(answer) or b"", on=b"EVENT?")
+        for marker in (b"*IDN?", b":INPUT:FORMAT?"):
+            sim.alter_next(lambda answer: held.pop() + answer if held else answer, on=marker)
+    wait_until(lambda: held, "the read of the latch")
+    running.config["devices"]["io"]["points"]["bit01"] = {}
+    running.reload()
+    client.state("io", "bit01", False)
+    assert pulses(client, 1) == ["bit00"]
+
+    sim.drop_next(on=b"EVENT?")
+    wait_until(lambda: not sim.faults_pending, "the lost answer")
+    sim.hang_up()
+    running.wait_log("the answer of an edge latch was lost")
+
+
 class Lagging(Uio5144):
     """Keeps its answers in order. `script` says how many come out at each request."""
 

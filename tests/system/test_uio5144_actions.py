@@ -142,6 +142,15 @@ def test_running_plays_are_found_and_stopped(sim, running, client):
     assert client.set("io", "bit41", True)["ok"]
 
 
+def test_abort_stops_every_play_on_the_lines_of_its_point(sim, running, client):
+    for point in ("byte3", "bit41"):
+        assert client.call("io", "play", point=point, values=[1, 0], repeat=0, interval="1s")["ok"]
+    assert client.call("io", "abort", point="bit30")["ok"]
+    assert (sim.plays["BYTE3"].state, sim.plays["BIT41"].state) == ("IDLE", "RUNNING")
+    assert client.call("io", "abort", point="byte4")["ok"]
+    assert commands(sim)[-2:] == [":PLAY:START BYTE4,DISABLE", ":PLAY:START BIT41,DISABLE"]
+
+
 def test_no_play_is_left_waiting_or_started_by_accident(sim, running, client):
     sim.refusals = {"*TRG": CME}
     result = client.call("io", "play", point="bit41", values=[1])
