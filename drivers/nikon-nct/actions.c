@@ -119,17 +119,22 @@ static enum status run_set_units(struct device *dev, const void *given)
 {
     const struct arguments *arguments = given;
     unsigned units = (unsigned)arguments->units;
+    struct nct_state *state = dev_state(dev);
     struct nct_status status;
     TRY(nct_read_status(dev, &status, NULL));
+    if (!state->count_unfinished || status.units < state->count_before)
+        state->count_before = status.units;
+    state->count_unfinished = true;
 
     struct builder count = BUILDER(2);
     builder_printf(&count, "%02u", units);
     TRY(order(dev, NCT_MASTER, NCT_SET_UNITS, builder_text(&count)));
-    enum status started = start_added_units(dev, status.units, units);
+    enum status started = start_added_units(dev, state->count_before, units);
     if (started != STATUS_OK)
         return dev_fail(dev, started,
                         "the count is set, but not every added unit is polled yet: "
-                        "call `polling` for them");
+                        "call `set_units` again");
+    state->count_unfinished = false;
 
     TRY(nct_read_status(dev, &status, dev_result(dev)));
     if (status.units && status.units != units)

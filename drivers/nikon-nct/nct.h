@@ -45,6 +45,8 @@ struct nct_state {
     bool frame_owed;            /* a transfer broke off, and its next frame has not come */
     bool after_cut;             /* the last frame had no terminator */
     unsigned naks;              /* sent since the last good frame or request */
+    bool count_unfinished;      /* a `set_units` may have added units without starting them */
+    unsigned count_before;      /* the units that were there before it; 0: unknown */
 };
 
 /* exchange.c: requests with one answer. */

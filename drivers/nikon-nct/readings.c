@@ -166,6 +166,8 @@ static enum status take_damaged(struct device *dev, struct transfer *transfer, s
         return STATUS_OK;
 
     state->naks = 0;
+    if (unit)
+        settle_before(state, unit);
     if (unit && !transfer->copies_differ && !state->after_cut)
         return take_unreadable(dev, transfer, wire, fault);
     if (unit && !options->ack_readings && transfer->request.unit == NCT_ALL)

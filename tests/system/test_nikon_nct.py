@@ -150,6 +150,17 @@ def test_every_command(master, run, client):
     assert master.requests.count(NAK) == 1
 
 
+def test_set_units_again_starts_the_units_that_a_failed_call_added(master, run, client):
+    run()
+    master.alter_next(lambda ack: NAK, on=b"04F")
+    assert client.call("nct", "set_units", units=5)["error"] == "refused"
+    assert client.call("nct", "set_units", units=5)["ok"]
+    assert master.polled == {1, 2, 3, 4, 5}
+    assert client.call("nct", "polling", unit="all", on=False)["ok"]
+    assert client.call("nct", "set_units", units=6)["ok"]
+    assert master.polled == {6}
+
+
 def test_read_takes_one_unit_or_all(master, gateway, client):
     gateway({"nct": {"driver": "nikon-nct", "link": master.serve_tcp(), "units": 3, "poll": "1h",
                      "timeout": "10s"}})
@@ -252,6 +263,20 @@ def test_naks_are_bounded_and_the_reading_stays_with_the_master(master, run, cli
     started.wait_log("parity")
     assert master.aborted == 1
     assert master.acknowledged.count((1, b"123456")) == 1
+
+
+def test_an_equal_reading_after_a_broken_transfer_is_published(master, run, client):
+    run()
+
+    def speak_again(frame):
+        master.say(1, "same")
+        return parity_error(3)(frame)
+    with master.lock:
+        say(master, (1, "same"), (2, "123456"))
+        master.alter_next(speak_again, on=ACK)
+        for position in range(4, 9):  # three NAKs, and two before the resync
+            master.alter_next(parity_error(position), on=NAK)
+    assert sorted(all_readings(client, master)) == [(1, "same"), (1, "same"), (2, "123456")]
 
 
 @pytest.mark.parametrize("ack_readings", [True, False])
