@@ -114,7 +114,7 @@ function deviceNotice(device, now) {
     `${online ? "Last error, " : ""}${format.duration(now - device.last_error_ts)} ago: ` +
     cause(device.last_error);
   const advice = !online && device.advice && !device.last_error?.includes(device.advice);
-  return [error, advice && `Hint: ${device.advice}`].filter(Boolean).join("\n");
+  return [error, advice && `What to check: ${device.advice}`].filter(Boolean).join("\n");
 }
 
 export function showDetail(device, view) {
