@@ -61,6 +61,7 @@ void letter_queue_add(struct letter_queue *queue, uint8_t kind, struct bytes top
     letter->payload_size = (uint32_t)payload.size;
     letter->correlation_size = (uint16_t)correlation.size;
     letter->kind = kind;
+    letter->tries = 0;
     memcpy(letter->topic, topic.data, topic.size);
     letter->topic[topic.size] = '\0';
     if (payload.size)
@@ -100,6 +101,12 @@ void letter_queue_advance(struct letter_queue *queue, enum letter_cursor cursor)
         block->used = 0; /* the last block is kept, so a quiet queue never allocates */
     else if (place->block != block)
         free(block);
+}
+
+void letter_queue_rewind(struct letter_queue *queue)
+{
+    queue->places[LETTERS_UNSENT] = queue->places[LETTERS_UNSETTLED];
+    queue->counts[LETTERS_UNSENT] = queue->counts[LETTERS_UNSETTLED];
 }
 
 void letter_queue_clear(struct letter_queue *queue)

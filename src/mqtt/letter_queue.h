@@ -10,6 +10,7 @@ struct letter {
     uint32_t payload_size;
     uint16_t correlation_size;
     uint8_t kind;
+    uint8_t tries;
     char topic[]; /* NUL-terminated; the payload and the correlation data follow */
 };
 
@@ -39,6 +40,8 @@ void letter_queue_add(struct letter_queue *queue, uint8_t kind, struct bytes top
 struct letter *letter_queue_peek(struct letter_queue *queue, enum letter_cursor cursor);
 /* Only after a peek that gave a letter. */
 void letter_queue_advance(struct letter_queue *queue, enum letter_cursor cursor);
+/* Makes every letter unsent again. */
+void letter_queue_rewind(struct letter_queue *queue);
 void letter_queue_clear(struct letter_queue *queue);
 
 struct bytes letter_payload(const struct letter *letter);

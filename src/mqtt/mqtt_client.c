@@ -271,7 +271,9 @@ static void begin_connection(struct mqtt_client *client, size_t window)
     client->connected_ms = clock_monotonic_ms();
     client->stats.connects++;
     memset(client->logged_reasons, 0, client->target.config.url_count * DIAL_REASON_SIZE);
-    log_info("%s: connected to %s", client->target.name, client->stats.url);
+    log_info("%s: connected to %s%s", client->target.name, client->stats.url,
+             client->target.filter_qos ? "" : ", with subscriptions at QoS 0");
+    client->target.filter_qos = 1;
     mqtt_client_wake(client);
     if (client->hooks->connected)
         client->hooks->connected(client->context);
@@ -331,9 +333,16 @@ static void on_news(uv_async_t *async)
     deliver(client, &news);
     if (news.phase != SESSION_ENDED)
         return;
-    if (session->will_spent)
+    if (news.will_spent)
         client->will_current = false;
-    end_session(client, session->reason, client->leaving);
+    if (!news.logged_in || news.was_ready) {
+        end_session(client, session->reason, client->leaving);
+        return;
+    }
+    /* RabbitMQ keeps a client's QoS 1 subscriptions on one node. While that is down, the others
+     * hang up on them, but take QoS 0. */
+    client->target.filter_qos = !client->target.filter_qos;
+    end_session(client, "it took the login, but hung up or fell silent at a subscription", true);
 }
 
 /* --- Life --- */
@@ -382,7 +391,8 @@ struct mqtt_client *mqtt_client_new(uv_loop_t *loop, const struct mqtt_client_op
 {
     prepare_process();
     struct mqtt_client *client = alloc_zeroed(sizeof *client);
-    struct mqtt_target target = {.name = options->name, .config = *options->config};
+    struct mqtt_target target = {
+        .name = options->name, .config = *options->config, .filter_qos = 1};
     if (options->client_id)
         target.config.client_id = options->client_id;
     mqtt_target_copy(&client->target, &target);

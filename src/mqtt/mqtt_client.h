@@ -76,7 +76,8 @@ void mqtt_client_close(struct mqtt_client *client, enum mqtt_farewell farewell,
 void mqtt_client_restart(struct mqtt_client *client, enum mqtt_farewell farewell);
 
 /* Subscribes at QoS 1, on this connection and every later one. A repeat does nothing. Under
- * MQTT 5 the retain flag arrives as it was published. */
+ * MQTT 5 the retain flag arrives as it was published. A broker that hangs up on QoS 1 is asked for
+ * QoS 0. */
 void mqtt_client_subscribe(struct mqtt_client *client, const char *filter);
 
 bool mqtt_client_connected(const struct mqtt_client *client);

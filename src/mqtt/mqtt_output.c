@@ -7,6 +7,8 @@ enum {
     WATCH_MS = 50,
     /* With the spool's own delay, this keeps what a crash can cost under a second. */
     CHANGE_PATIENCE_MS = 400,
+    /* What has waited so long is the past, and is no longer queued for `state`. */
+    CONGESTION_MS = 5000,
     STATS_MS = 10000,
     REFUSED_PERIOD_MS = 3600000,
     DRAIN_MS = 600,
@@ -37,16 +39,32 @@ void outbox_publish(struct mqtt_output *output, const char *subtopic, struct byt
     mqtt_client_publish(output->client, &message, tag);
 }
 
+static void go_away(struct mqtt_output *output)
+{
+    if (output->away)
+        return;
+    output->away = true;
+    outbox_changes_abandon(output);
+    outbox_present_abandon(output);
+    outbox_events_rewind(output);
+    outbox_commands_rewind(output);
+    outbox_ledger_rewind(output);
+    outbox_backlog_rewind(output);
+}
+
 static void on_watch(uv_timer_t *timer)
 {
     struct mqtt_output *output = timer->data;
-    size_t changes = output->changes.queue.counts[LETTERS_UNSETTLED];
-    if (!changes && !output->events.count) {
+    int64_t waited_ms = is_connected(output) ? mqtt_client_waited_ms(output->client)
+                                             : clock_monotonic_ms() - output->connecting_ms;
+    output->congested = is_connected(output) && waited_ms >= CONGESTION_MS;
+    if (!output->changes.queue.counts[LETTERS_UNSETTLED] && !output->events.count &&
+        !output->congested) {
         uv_timer_stop(timer);
         return;
     }
-    int64_t waited_ms = is_connected(output) ? mqtt_client_waited_ms(output->client)
-                                             : clock_monotonic_ms() - output->connecting_ms;
+    if (waited_ms >= CONGESTION_MS && !is_connected(output) && !output->stopping)
+        go_away(output);
     if (waited_ms >= CHANGE_PATIENCE_MS)
         outbox_changes_copy(output);
     outbox_events_watch(output);
@@ -137,7 +155,9 @@ static void finish(struct mqtt_output *output)
 {
     if (output->client)
         close_client(output, NULL);
+    output->away = true;
     outbox_changes_abandon(output);
+    outbox_present_abandon(output);
     outbox_events_close(output);
     outbox_commands_free(output);
     outbox_present_free(output);
@@ -190,30 +210,23 @@ static void on_connected(void *context)
     output->stats_follow_present = true;
     if (!output->away)
         return; /* the first connection finds all in the queue, or due */
-    output->away = false;
+    output->away = output->congested = false;
     outbox_present_restart(output);
 }
 
 static void on_down(void *context)
 {
     struct mqtt_output *output = context;
-    if (output->stopping) {
+    if (output->stopping)
         finish(output);
-        return;
-    }
-    if (output->away)
-        return;
-    output->away = true;
-    outbox_changes_abandon(output);
-    outbox_events_rewind(output);
-    outbox_commands_rewind(output);
-    outbox_ledger_rewind(output);
-    outbox_backlog_rewind(output);
+    else
+        go_away(output);
 }
 
 static void on_fill(void *context)
 {
     struct mqtt_output *output = context;
+    output->congested = output->congested && mqtt_client_waited_ms(output->client) >= CONGESTION_MS;
     send_live(output);
     if (!output->stopping)
         send_bulk(output);
@@ -313,11 +326,11 @@ static void on_reloaded(struct output *hook)
     outbox_backlog_offer_refused(output);
     free(output->addon_filter);
     output->addon_filter = NULL;
+    outbox_present_adopt(output);
     if (output->client && config->mqtt.fingerprint != output->fingerprint) {
         close_client(output, on_client_replaced);
-        on_down(output);
+        go_away(output);
     }
-    outbox_present_adopt(output);
     output->stats_follow_present = true;
 }
 

@@ -136,6 +136,8 @@ static bool create_client(struct mqtt_session *session, const struct addrinfo *a
     snprintf(uri, sizeof uri, strchr(host, ':') ? "%s://[%s]:%u" : "%s://%s:%u",
              url->tls ? "ssl" : "tcp", host, url->endpoint.port);
 
+    /* Paho otherwise notes each of its own calls in memory, which takes a third of its time. */
+    MQTTClient_setTraceLevel(MQTTCLIENT_TRACE_ERROR);
     MQTTClient_createOptions options = MQTTClient_createOptions_initializer;
     options.MQTTVersion = is_v5(session) ? MQTTVERSION_5 : MQTTVERSION_3_1_1;
     if (MQTTClient_createWithOptions(&session->paho, uri, session->target.config.client_id,
@@ -213,6 +215,7 @@ static int connect_to(struct mqtt_session *session, const struct addrinfo *addre
         int socket = dial_claim_socket(address, session->url->tls);
         pthread_mutex_lock(&session->lock);
         session->socket = socket;
+        session->logged_in = session->will_spent = true;
         pthread_mutex_unlock(&session->lock);
     } else if (session->paho) {
         MQTTClient_destroy(&session->paho);
@@ -269,15 +272,16 @@ static int count_packet_id(struct mqtt_session *session)
 static void subscribe(struct mqtt_session *session, const char *filter)
 {
     count_packet_id(session);
+    int qos = session->target.filter_qos;
     int result;
     if (is_v5(session)) {
         MQTTSubscribe_options options = MQTTSubscribe_options_initializer;
         options.retainAsPublished = 1;
-        MQTTResponse response = MQTTClient_subscribe5(session->paho, filter, 1, &options, NULL);
+        MQTTResponse response = MQTTClient_subscribe5(session->paho, filter, qos, &options, NULL);
         result = response.reasonCode;
         MQTTResponse_free(response);
     } else {
-        result = MQTTClient_subscribe(session->paho, filter, 1);
+        result = MQTTClient_subscribe(session->paho, filter, qos);
     }
     if (result >= MQTTREASONCODE_UNSPECIFIED_ERROR)
         log_error("%s: %s refused the subscription to %s (%s): check its access rules",

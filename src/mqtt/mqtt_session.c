@@ -11,6 +11,7 @@
 enum {
     MAX_ARRIVALS_SIZE = 8 << 20,
     LONG_SILENCE_MS = 1000,
+    TELL_MS = 2,
 };
 
 static const char *copy_text(struct arena *arena, const char *text)
@@ -162,7 +163,9 @@ void mqtt_session_read_news(struct mqtt_session *session, struct session_news *n
     pthread_mutex_lock(&session->lock);
     *news = (struct session_news){
         .phase = session->phase,
+        .logged_in = session->logged_in,
         .was_ready = session->was_ready,
+        .will_spent = session->will_spent,
         .window = session->window,
         .settled = session->settled,
         .arrivals_dropped = session->arrivals_dropped,
@@ -225,7 +228,13 @@ static void settle(struct mqtt_session *session)
     if (session->settled == before)
         return;
     session->settled_ms = clock_monotonic_ms();
-    tell_loop(session);
+    /* In a stream of answers the loop is woken for many at once; the last one always wakes it. */
+    if (session->settled == session->written || session->settled_ms - session->told_ms >= TELL_MS ||
+        session->settled - session->told >= session->window / 4) {
+        session->told = session->settled;
+        session->told_ms = session->settled_ms;
+        tell_loop(session);
+    }
     if (session->leaving)
         pthread_cond_signal(&session->work);
 }

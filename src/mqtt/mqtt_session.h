@@ -13,6 +13,7 @@ struct mqtt_target {
     const char *name; /* for the log */
     struct mqtt_config config;
     struct mqtt_message will; /* `topic` is NULL if there is none */
+    int filter_qos;
     struct arena arena;
 };
 
@@ -61,6 +62,7 @@ struct mqtt_session {
     int references;
     uv_async_t *wake; /* NULL once the loop has let go */
     enum session_phase phase;
+    bool logged_in;
     bool was_ready;
     bool will_spent; /* a CONNECT may have been sent */
     bool leaving;
@@ -74,6 +76,8 @@ struct mqtt_session {
     uint64_t written;
     uint64_t settled;
     int64_t settled_ms;
+    uint64_t told; /* `settled` when the loop was last woken for it */
+    int64_t told_ms;
     struct list arrivals;
     size_t arrivals_size;
     uint64_t arrivals_dropped;
@@ -99,14 +103,16 @@ int64_t mqtt_session_silence_ms(struct mqtt_session *session);
 
 struct session_news {
     enum session_phase phase;
+    bool logged_in;
     bool was_ready;
+    bool will_spent;
     size_t window;
     uint64_t settled;
     struct list arrivals; /* the caller frees each */
     uint64_t arrivals_dropped;
 };
 
-/* Once `phase` is SESSION_ENDED, `reason` and `will_spent` may be read without the lock. */
+/* Once `phase` is SESSION_ENDED, `reason` may be read without the lock. */
 void mqtt_session_read_news(struct mqtt_session *session, struct session_news *news);
 const char *mqtt_session_explain(int reason_code);
 
@@ -123,5 +129,5 @@ bool mqtt_session_arrived(struct mqtt_session *session,
                                        struct bytes *response_topic),
                           const void *source);
 void mqtt_session_unreference(struct mqtt_session *session);
-/* In mqtt_paho.c. */
-void *mqtt_session_run(void *session);
+/* The thread of the session that is its argument; in mqtt_paho.c. */
+void *mqtt_session_run(void *argument);

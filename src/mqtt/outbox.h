@@ -86,6 +86,7 @@ struct mqtt_output {
 
     /* False while connected, and during the first attempt: changes are then queued. */
     bool away;
+    bool congested; /* connected, but the broker is seconds behind */
     bool stopping;
     bool stats_due;
     bool stats_follow_present;
@@ -162,6 +163,8 @@ void outbox_commands_free(struct mqtt_output *output);
 void outbox_present_adopt(struct mqtt_output *output);
 /* Everything is due. */
 void outbox_present_restart(struct mqtt_output *output);
+/* Leaves the first readings that were never queued to the history. */
+void outbox_present_abandon(struct mqtt_output *output);
 void outbox_present_point(struct mqtt_output *output, const struct device_view *device,
                           const struct point *point);
 void outbox_present_status(struct mqtt_output *output, const struct device_view *device,

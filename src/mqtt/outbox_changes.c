@@ -49,7 +49,7 @@ bool outbox_changes_add_state(struct mqtt_output *output, const struct device_vi
     struct letter_queue *queue = &output->changes.queue;
     const char *device_name = device->config->name;
     struct bytes payload = mqtt_payload_state(&output->payload, point);
-    if (!output->away && queue->size < MAX_QUEUE_SIZE) {
+    if (!output->away && !output->congested && queue->size < MAX_QUEUE_SIZE) {
         struct bytes name = MQTT_TOPIC(&output->topic, device_name, point->config->name);
         letter_queue_add(queue, LETTER_STATE, name, payload, (struct bytes){0});
         outbox_wake(output);

@@ -74,9 +74,10 @@ void outbox_commands_send(struct mqtt_output *output)
 {
     struct letter_queue *results = &output->commands.results;
     struct mqtt_tag tag = {.kind = TAG_RESULT};
-    const struct letter *letter;
+    struct letter *letter;
     while (mqtt_client_has_room(output->client) &&
            (letter = letter_queue_peek(results, LETTERS_UNSENT))) {
+        letter->tries++;
         if (letter->kind == LETTER_RESULT) {
             outbox_publish(output, letter->topic, letter_payload(letter), false, tag);
         } else {
@@ -97,13 +98,16 @@ void outbox_commands_settled(struct mqtt_output *output)
     letter_queue_advance(&output->commands.results, LETTERS_UNSETTLED);
 }
 
-/* A result in flight is not sent again. It may have arrived; and its topic, which a client chose,
- * may be why the broker hung up. */
+/* A result gets two tries only: its topic, which a client chose, may be why the broker hung up. */
 void outbox_commands_rewind(struct mqtt_output *output)
 {
     struct letter_queue *results = &output->commands.results;
-    while (results->counts[LETTERS_UNSETTLED] > results->counts[LETTERS_UNSENT])
+    const struct letter *letter;
+    while ((letter = letter_queue_peek(results, LETTERS_UNSETTLED)) && letter->tries == 2) {
         letter_queue_advance(results, LETTERS_UNSETTLED);
+        output->commands.results_dropped++;
+    }
+    letter_queue_rewind(results);
 }
 
 void outbox_commands_free(struct mqtt_output *output)

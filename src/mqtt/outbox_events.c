@@ -21,7 +21,7 @@ struct kept_event {
     int64_t id;
     struct spool_row row; /* its `id` is 0 while the spool has no copy */
     enum spool_stream stream;
-    bool stored;
+    bool safe; /* committed, or acknowledged */
     bool in_flight;
 };
 
@@ -40,7 +40,7 @@ static void forget_row(struct mqtt_output *output, struct kept_event *event)
     if (event->row.id && --output->events.copied == 0)
         spool_limit(output->spool, SPOOL_EVENTS, INT64_MAX);
     event->row.id = 0;
-    event->stored = false;
+    event->safe = false;
 }
 
 static void release(struct mqtt_output *output, struct kept_event *event)
@@ -78,7 +78,7 @@ static void report_safe(struct mqtt_output *output)
     struct outbox_events *events = &output->events;
     int64_t safe_id = events->last_id;
     list_for_each (node, &events->list) {
-        if (!event_at(node)->stored) {
+        if (!event_at(node)->safe) {
             safe_id = event_at(node)->id - 1;
             break;
         }
@@ -95,7 +95,7 @@ static void shed(struct mqtt_output *output)
     bool all = output->away || output->events.size > SHED_SIZE;
     list_for_each (node, &output->events.list) {
         struct kept_event *event = event_at(node);
-        if (event->stored && !event->in_flight && (all || event->stream == SPOOL_REFUSED))
+        if (event->safe && !event->in_flight && (all || event->stream == SPOOL_REFUSED))
             release(output, event);
     }
 }
@@ -108,18 +108,18 @@ static void on_commit(void *context, int64_t last_id, bool stored)
         return;
     list_for_each (node, &events->list) {
         struct kept_event *event = event_at(node);
-        if (!event->row.id || event->row.id > last_id || event->stored)
+        if (!event->row.id || event->row.id > last_id || event->safe)
             continue;
-        event->stored = stored;
+        event->safe = stored;
         if (!stored) {
             forget_row(output, event);
             events->uncopied = events->list.next;
             events->retry_ms = clock_monotonic_ms() + RETRY_MS;
         }
     }
+    report_safe(output);
     shed(output);
     outbox_wake(output);
-    report_safe(output);
 }
 
 void outbox_events_init(struct mqtt_output *output)
@@ -136,8 +136,10 @@ void outbox_events_watch(struct mqtt_output *output)
     if (events->uncopied == &events->list || clock_monotonic_ms() < events->retry_ms)
         return;
     int64_t waited_ms = spool_clock_ms() - event_at(events->list.next)->row.born_ms;
-    if (output->away || waited_ms >= PATIENCE_MS || events->size > SHED_SIZE)
-        copy_all(output);
+    if (!output->away && waited_ms < PATIENCE_MS && events->size <= SHED_SIZE)
+        return;
+    outbox_changes_copy(output); /* the commit is paid for anyway */
+    copy_all(output);
 }
 
 bool outbox_events_keep(struct mqtt_output *output, struct event *event)
@@ -216,10 +218,11 @@ void outbox_events_settled(struct mqtt_output *output, int64_t id, bool refused)
         copy(output, event);
         return;
     }
-    bool was_safe = event->stored;
-    release(output, event);
-    if (!was_safe)
+    if (!event->safe) {
+        event->safe = true;
         report_safe(output);
+    }
+    release(output, event);
 }
 
 void outbox_events_rewind(struct mqtt_output *output)
@@ -228,8 +231,8 @@ void outbox_events_rewind(struct mqtt_output *output)
     list_for_each (node, &events->list)
         event_at(node)->in_flight = false;
     events->unsent = events->list.next;
-    shed(output);
     outbox_events_watch(output);
+    shed(output);
 }
 
 void outbox_events_close(struct mqtt_output *output)

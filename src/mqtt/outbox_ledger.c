@@ -29,28 +29,35 @@ static void free_clearing(struct clearing *clearing)
     free(clearing);
 }
 
+static struct clearing *find_clearing(struct outbox_ledger *ledger, const char *record)
+{
+    list_for_each (node, &ledger->clearings) {
+        if (strcmp(clearing_at(node)->record, record) == 0)
+            return clearing_at(node);
+    }
+    return NULL;
+}
+
 /* `used` holds the topics in use. */
 static void reconcile(struct mqtt_output *output, const char *record, struct topic_writer *used)
 {
     struct outbox_ledger *ledger = &output->ledger;
-    list_for_each (node, &ledger->clearings) {
-        if (strcmp(clearing_at(node)->record, record) == 0)
-            free_clearing(clearing_at(node));
-    }
     struct bytes known = spool_record(output->spool, record);
     size_t used_size = used->list.size;
-    if (bytes_equal(known, scratch_bytes(&used->list)))
-        return;
-    if (known.size)
+    if (known.size && !bytes_equal(known, scratch_bytes(&used->list)))
         topic_writer_add_missing(used, known);
     spool_set_record(output->spool, record, scratch_bytes(&used->list));
-    if (used->list.size == used_size)
+
+    struct clearing *clearing = find_clearing(ledger, record);
+    if (!clearing && used->list.size == used_size)
         return;
-    struct clearing *clearing = alloc_zeroed(sizeof *clearing);
-    clearing->record = alloc_text(record);
+    if (!clearing) {
+        clearing = alloc_zeroed(sizeof *clearing);
+        clearing->record = alloc_text(record);
+        list_append(&ledger->clearings, &clearing->node);
+    }
     clearing->reader.offset = clearing->used_size = used_size;
     clearing->serial = ++ledger->last_serial;
-    list_append(&ledger->clearings, &clearing->node);
 }
 
 static void list_device_topics(struct mqtt_output *output, const struct device_config *device,
@@ -121,6 +128,10 @@ void outbox_ledger_record_orphans(struct mqtt_output *output)
 static bool send_clearing(struct mqtt_output *output, struct clearing *clearing)
 {
     struct bytes list = spool_record(output->spool, clearing->record);
+    if (list.size == clearing->used_size) {
+        free_clearing(clearing);
+        return true;
+    }
     while (clearing->reader.offset < list.size) {
         if (!mqtt_client_has_spare_room(output->client))
             return false;
@@ -154,8 +165,6 @@ void outbox_ledger_settled(struct mqtt_output *output, int64_t serial)
         struct bytes list = spool_record(output->spool, clearing->record);
         spool_set_record(output->spool, clearing->record,
                          bytes_slice(list, 0, clearing->used_size));
-        free_clearing(clearing);
-        return;
     }
 }
 

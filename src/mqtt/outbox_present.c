@@ -11,6 +11,7 @@ enum {
 enum point_flag_bit {
     FLAG_DUE = 1 << 0,
     FLAG_READ = 1 << 1,
+    FLAG_DEFERRED = 1 << 2, /* its value is in no queue and no history */
 };
 
 /* NULL for the gateway's own place, at the end. */
@@ -90,9 +91,21 @@ void outbox_present_point(struct mqtt_output *output, const struct device_view *
         news->point_flags[index] = FLAG_READ;
         return;
     }
-    news->point_flags[index] = FLAG_READ | FLAG_DUE;
+    news->point_flags[index] = FLAG_READ | FLAG_DUE | (deferred ? FLAG_DEFERRED : 0);
     lower(&news->next_point, index);
     lower(&output->present.next_for_states, device->position);
+}
+
+void outbox_present_abandon(struct mqtt_output *output)
+{
+    for (size_t position = 0; position < output->present.device_count; position++) {
+        const struct device_view *device = device_at(output, position);
+        const struct device_news *news = &output->present.devices[position];
+        for (size_t i = news->next_point; i < device->config->point_count; i++) {
+            if (news->point_flags[i] & FLAG_DEFERRED)
+                outbox_present_point(output, device, &device->points[i]);
+        }
+    }
 }
 
 /* --- The device list --- */
@@ -213,7 +226,7 @@ static bool send_device(struct mqtt_output *output, const struct device_view *de
             publish_state(output, news->name, point);
             *flags |= FLAG_READ;
         }
-        *flags &= ~FLAG_DUE;
+        *flags &= FLAG_READ;
     }
     return true;
 }

@@ -1,4 +1,5 @@
-/* Preloaded into the gateway, this makes the machine misbehave as the file $FAULTS says. */
+/* Preloaded into the gateway, this makes the machine misbehave as the file $FAULTS says.
+ * Parameters are named as the C library names them. */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -21,60 +22,63 @@ static volatile struct {
     int64_t hung_lookups;
 } * faults;
 
-#define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))
+#define REAL(name) ((__typeof__(&(name)))dlsym(RTLD_NEXT, #name))
 
 static __typeof__(&clock_gettime) real_clock_gettime;
 
 __attribute__((constructor)) static void map_faults(void)
 {
-    int fd = open(getenv("FAULTS"), O_RDWR);
+    const char *path = getenv("FAULTS");
+    int fd = path ? open(path, O_RDWR) : -1;
+    if (fd < 0)
+        abort();
     faults = mmap(NULL, sizeof *faults, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
     close(fd);
 }
 
-int clock_gettime(clockid_t clock, struct timespec *now)
+int clock_gettime(clockid_t clock_id, struct timespec *tp)
 {
     if (!real_clock_gettime)
         real_clock_gettime = REAL(clock_gettime);
-    int result = real_clock_gettime(clock, now);
-    if (faults && clock == CLOCK_REALTIME)
-        now->tv_sec += faults->wall_step_s;
-    if (faults && clock == CLOCK_BOOTTIME)
-        now->tv_sec += faults->uptime_step_s;
+    int result = real_clock_gettime(clock_id, tp);
+    if (faults && clock_id == CLOCK_REALTIME)
+        tp->tv_sec += faults->wall_step_s;
+    if (faults && clock_id == CLOCK_BOOTTIME)
+        tp->tv_sec += faults->uptime_step_s;
     return result;
 }
 
-int getaddrinfo(const char *host, const char *port, const struct addrinfo *hints,
-                struct addrinfo **found)
+int getaddrinfo(const char *name, const char *service, const struct addrinfo *req,
+                struct addrinfo **pai)
 {
-    if (!host || strcmp(host, "hang.invalid") != 0)
-        return REAL(getaddrinfo)(host, port, hints, found);
+    if (!name || strcmp(name, "hang.invalid") != 0)
+        return REAL(getaddrinfo)(name, service, req, pai);
     faults->hung_lookups++;
     for (;;)
         pause();
 }
 
 /* SQLite writes with this call, and nothing else in the gateway does. */
-ssize_t pwrite64(int fd, const void *data, size_t size, off64_t offset)
+ssize_t pwrite64(int fd, const void *buf, size_t n, off64_t offset)
 {
     faults->disk_writes++;
     while (faults->disk_hangs)
         usleep(10000);
     if (!faults->disk_errno)
-        return REAL(pwrite64)(fd, data, size, offset);
+        return REAL(pwrite64)(fd, buf, n, offset);
     errno = (int)faults->disk_errno;
     return -1;
 }
 
-int open64(const char *path, int flags, ...)
+int open64(const char *file, int oflag, ...)
 {
     va_list arguments;
-    va_start(arguments, flags);
-    mode_t mode = flags & O_CREAT ? va_arg(arguments, mode_t) : 0;
+    va_start(arguments, oflag);
+    mode_t mode = oflag & O_CREAT ? va_arg(arguments, mode_t) : 0;
     va_end(arguments);
-    if (!faults || faults->disk_errno != EROFS || (flags & O_ACCMODE) == O_RDONLY ||
-        !strstr(path, "spool.db"))
-        return REAL(open64)(path, flags, mode);
+    if (!faults || faults->disk_errno != EROFS || (oflag & O_ACCMODE) == O_RDONLY ||
+        !strstr(file, "spool.db"))
+        return REAL(open64)(file, oflag, mode);
     errno = EROFS;
     return -1;
 }

@@ -31,17 +31,14 @@ def stop_promptly(gateway):
 
 
 def test_topics_from_start_to_stop(site):
-    site.box.silent = True
-    site.devices["box"]["timeout"] = "200ms"
     client = site.client
-    gateway = site.prepare(env={"http_proxy": f"http://127.0.0.1:{free_port()}"}).start()
-    client.status(None)
-    client.info("box")
-    assert payloads(client, "box/status") == ["offline"]
-    assert not client.states("box", "ai1")
-
-    site.box.ai[0] = 7
-    site.box.silent = False
+    with site.box.lock:
+        gateway = site.prepare(env={"http_proxy": f"http://127.0.0.1:{free_port()}"}).start()
+        client.status(None)
+        client.info("box")
+        assert payloads(client, "box/status") == ["offline"]
+        assert not client.states("box", "ai1")
+        site.box.ai[0] = 7
     state = client.state("box", "ai1", 7)
     assert list(state) == ["value", "ts", "quality"]
     assert abs(state["ts"] / 1000 - time.time()) < 60
@@ -140,6 +137,21 @@ def test_no_command_waits_in_a_session_or_in_a_frozen_link(site):
     assert site.box.pulses == [0, 0]
 
 
+def test_a_result_that_a_cut_link_swallowed_is_sent_again(site):
+    site.devices["box"]["command_timeout"] = "60s"
+    site.start()
+    with site.box.lock:
+        result = site.client.send("box", "set/do1", {"value": True})
+        wait_until(lambda: site.stats()["mqtt"]["received"])
+        site.proxy.freeze()
+    wait_until(lambda: site.box.do[0])
+    site.change(1, 2)
+    site.proxy.cut()
+    site.proxy.frozen = False
+    assert result()["ok"]
+    assert site.box.pulses == [1, 0]
+
+
 def test_every_command_of_a_flood_gets_one_result(site):
     site.start()
     count = 1000
@@ -234,6 +246,15 @@ def test_a_refused_subscription_is_logged_and_data_still_flows(site):
     site.proxy.alter = lambda packet: packet[:-1] + b"\x80" if packet[0] >> 4 == SUBACK else packet
     gateway = site.start()
     assert f"refused the subscription to {BASE}/+/set/+" in gateway.log
+
+
+def test_a_broker_that_hangs_up_on_subscriptions_at_qos_1_is_asked_for_qos_0(site):
+    malformed = b"\x00\x00"
+    site.proxy.alter = lambda packet: (
+        malformed if packet[0] >> 4 == SUBACK and packet[-1] == 1 else packet)
+    gateway = site.start()
+    assert "with subscriptions at QoS 0" in gateway.log
+    assert site.client.set("box", "do1", True)["ok"]
 
 
 @pytest.mark.parametrize("step_s", [-3600, 3600])

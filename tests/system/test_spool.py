@@ -7,6 +7,7 @@ import pytest
 
 from harness import BASE, SANITIZERS, run_cli
 from rig.support import wait_until
+from sim.siox import Siox
 from uplink import COUNTERS, Site, wait_read
 
 LAST = f"flag_count{COUNTERS}"
@@ -162,15 +163,58 @@ def test_changes_reach_the_disk_by_themselves(site, fault):
 def test_a_pause_of_the_broker_makes_neither_history_nor_doubles(site):
     site.start()
     site.proxy.freeze()
+    began = time.monotonic()
     site.change(1, 2, 3)
     frames = site.signal(3)
     time.sleep(0.6)
     site.change(4)
     site.proxy.frozen = False
+    brief = time.monotonic() - began < 5
     assert site.settle()["spool"]["written"] >= 3
-    assert [state["value"] for state in site.client.states("box", "ai1")] == [0, 1, 2, 3, 4]
     assert frames_of(site.client.events("box", "signal")) == frames
-    assert not site.history()
+    states = [state["value"] for state in site.client.states("box", "ai1")]
+    assert (states == [0, 1, 2, 3, 4] and not site.history()) or not brief
+
+
+def test_a_long_pause_is_not_replayed_on_state(site):
+    site.start()
+    site.proxy.freeze()
+    site.change(1)
+    time.sleep(5.2)
+    site.change(1, 1, 2, 3)
+    site.proxy.frozen = False
+    assert site.wait_history(3) == [2, 3]
+    assert [state["value"] for state in site.client.states("box", "ai1")] == [0, 1, 3]
+
+
+@pytest.mark.parametrize("reachable", [True, False])
+def test_a_burst_of_first_readings_arrives_once(site, simulate, reachable):
+    presses = [simulate(Siox()) for _ in range(3)]
+    for number, press in enumerate(presses):
+        site.devices[f"press{number}"] = {
+            "driver": "siox", "link": press.serve_tcp(), "poll": "200ms",
+            "timeout": "10s", "points": ["flag1..256", "barcode_match1..800"]}
+    site.proxy.freeze()
+    began = time.monotonic()
+    gateway = site.prepare().start()
+    wait_until(lambda: all(press.requests.count(b"@R20\r\n") >= 2 for press in presses))
+    if not reachable:
+        site.proxy.unplug()
+        gateway.wait_log("cannot connect")
+        site.proxy.plug_in()
+    site.proxy.frozen = False
+    gateway.wait_log("connected to")
+    connected = time.monotonic()
+
+    def arrived(kind):
+        return [m.topic for m in site.client.messages if "/press" in m.topic and kind in m.topic]
+    wait_until(lambda: len(arrived("/state/")) >= 3168)
+    site.settle()
+    assert len(arrived("/state/")) == len(set(arrived("/state/"))) == 3168
+    if reachable:
+        assert not arrived("/history/") or connected - began > 5
+    else:
+        assert len(arrived("/history/")) == len(set(arrived("/history/"))) == 3168
 
 
 def test_a_broker_that_never_acknowledges_is_left_and_nothing_counts_as_delivered(site):

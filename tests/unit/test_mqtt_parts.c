@@ -122,13 +122,15 @@ static void assert_state(enum value_type type, enum quality quality, union value
 
 TEST(states_are_strict_json)
 {
-    assert_state(VALUE_NUMBER, QUALITY_GOOD, (union value){.number = 2.5}, STATE("2.5", "\"good\""));
+    assert_state(VALUE_NUMBER, QUALITY_GOOD, (union value){.number = 2.5},
+                 STATE("2.5", "\"good\""));
     assert_state(VALUE_NUMBER, QUALITY_GOOD, (union value){.number = -4294967296.0},
                  STATE("-4294967296", "\"good\""));
     assert_state(VALUE_NUMBER, QUALITY_GOOD, (union value){.number = -0.0}, STATE("0", "\"good\""));
     assert_state(VALUE_NUMBER, QUALITY_GOOD, (union value){.number = 1e300},
                  STATE("1e300", "\"good\""));
-    assert_state(VALUE_BOOL, QUALITY_STALE, (union value){.flag = true}, STATE("true", "\"stale\""));
+    assert_state(VALUE_BOOL, QUALITY_STALE, (union value){.flag = true},
+                 STATE("true", "\"stale\""));
     assert_state(VALUE_TEXT, QUALITY_GOOD, (union value){.text = "\"\\\nｱ"},
                  STATE("\"\\\"\\\\\\nｱ\"", "\"good\""));
     assert_state(VALUE_BOOL, QUALITY_BAD, (union value){.text = "no \"unit\""},
