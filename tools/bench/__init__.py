@@ -1,0 +1,1 @@
+"""Benchmarks and long trials. None of them runs whole in CI."""
