@@ -4,15 +4,16 @@
 #include "report.h"
 
 static bool read_list(struct command *command, const struct option *option, const json_t *json,
-                      void *field)
+                      bool of_booleans)
 {
+    void *field = (char *)command->arguments + option->offset;
     size_t count = json_array_size(json);
     double *numbers = arena_alloc(&command->arena, count * sizeof *numbers);
     int64_t *integers = arena_alloc(&command->arena, count * sizeof *integers);
     for (size_t i = 0; i < count; i++) {
         const json_t *item = json_array_get(json, i);
         numbers[i] = json_is_true(item) ? 1 : json_number_value(item);
-        if (!(json_is_number(item) || json_is_boolean(item)) ||
+        if (!(json_is_number(item) || (of_booleans && json_is_boolean(item))) ||
             !option_takes_number(option, numbers[i]))
             return false;
         if (option->type == OPTION_INTEGERS)
@@ -34,12 +35,27 @@ static bool read_point(const struct device *dev, const char *text, struct point_
                      dev_has_point(dev, id->kind, id->index));
 }
 
-static bool read_argument(struct command *command, const struct option *option, const json_t *json)
+static bool names_boolean_point(const struct command *command, const json_t *object)
 {
+    for (const struct option *option = command->action->arguments; option->name; option++) {
+        const char *text = payload_text(json_object_get(object, option->name));
+        struct point_id id;
+        if (option->type == OPTION_POINT && text && read_point(command->dev, text, &id))
+            return dev_point_shape(command->dev, id.kind, id.index)->type == VALUE_BOOL;
+    }
+    return false;
+}
+
+static bool read_argument(struct command *command, const struct option *option,
+                          const json_t *object)
+{
+    const json_t *json = json_object_get(object, option->name);
     void *field = (char *)command->arguments + option->offset;
     const char *text = payload_text(json);
-    if (option->type == OPTION_INTEGERS || option->type == OPTION_NUMBERS)
-        return read_list(command, option, json, field);
+    if (option->type == OPTION_INTEGERS)
+        return read_list(command, option, json, false);
+    if (option->type == OPTION_NUMBERS)
+        return read_list(command, option, json, names_boolean_point(command, object));
     if (option->type == OPTION_POINT)
         return text && read_point(command->dev, text, field);
 
@@ -85,7 +101,7 @@ enum status arguments_read(struct command *command, json_t *object)
         const struct option *option = option_find(table, key);
         if (!option)
             return refuse_unknown(command, key);
-        if (!read_argument(command, option, value))
+        if (!read_argument(command, option, object))
             return refuse(command, option, "must be");
     }
     for (const struct option *option = table; option && option->name; option++) {

@@ -34,8 +34,8 @@ enum option_type {
     OPTION_OTHER,       /* nothing: the key is read elsewhere */
 
     /* In actions only. */
-    OPTION_INTEGERS, /* struct integer_list, each from `min` to `max`; booleans count as 0 and 1 */
-    OPTION_NUMBERS,  /* struct number_list; booleans count as 0 and 1 */
+    OPTION_INTEGERS, /* struct integer_list, each from `min` to `max` */
+    OPTION_NUMBERS,  /* struct number_list; true and false only if the OPTION_POINT is a boolean */
     OPTION_POINT,    /* struct point_id of a configured point, given by name or id */
 };
 

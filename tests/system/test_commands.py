@@ -6,6 +6,7 @@ from harness import BASE
 from rig.support import wait_until
 from sim.ak0620a import Ak0620a
 from sim.ccl_gw import CclGw
+from sim.uio5144 import Uio5144
 from stations import each_writer
 
 
@@ -213,3 +214,15 @@ def test_a_differing_read_back_is_a_mismatch_unless_momentary(station, gateway, 
     assert (result["error"], result["value"]) == ("mismatch", False)
     assert client.set("dev", "ether2", True)["ok"]
     assert [state["value"] for state in client.states("dev", "output")] == [False]
+
+
+def test_a_list_takes_booleans_only_for_a_boolean_point(gateway, client, simulate):
+    sim = simulate(Uio5144())
+    gateway({"dev": {"driver": "uio5144", "link": sim.serve_tcp(), "timeout": "20s",
+                     "writable": True, "allow": ["play"], "points": ["byte3", "bit40"]}})
+    client.state("dev", "bit40", False)
+    assert client.call("dev", "play", point="byte3", values=[True])["error"] == "bad_value"
+    assert client.call("dev", "write_memory", block=1, values=[False])["error"] == "bad_value"
+    assert not sim.driven
+    assert client.call("dev", "play", values=[True, False], point="bit40")["ok"]
+    wait_until(lambda: sim.driven == [("BIT40", 1), ("BIT40", 0)], "the play")

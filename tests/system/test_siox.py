@@ -244,6 +244,7 @@ def test_stop_force_and_start(siox, run, client):
     client.state("d", "out2", True)
     for arguments, error in [({"on": [4, 3]}, "read_only"), ({"off": [3]}, "read_only"),
                              ({"on": [17]}, "bad_value"), ({"on": [0]}, "bad_value"),
+                             ({"on": [True]}, "bad_value"), ({"off": [2, True]}, "bad_value"),
                              ({"on": [4], "off": [4]}, "bad_value"), ({}, "bad_value")]:
         assert_fails(client.call("d", "force_outputs", **arguments), error)
     assert data_of(client.call("d", "start")) == {"run": True}
