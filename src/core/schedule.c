@@ -135,6 +135,7 @@ void schedule_begin(struct device *dev)
         config->setup.passive ? 0 : first_turn_ms(dev, now_ms + config->setup.poll_ms / 2);
     schedule->republish_at_ms = config->republish_ms ? now_ms + config->republish_ms : 0;
     schedule->last_heard_ms = now_ms;
+    schedule->resting_until_ms = 0;
     request_poll(dev, now_ms);
     schedule_update(dev);
 }
@@ -145,12 +146,33 @@ void schedule_retry(struct device *dev, int64_t delay_ms)
     schedule_update(dev);
 }
 
+/* It is offline, or its last poll failed and its last request went unanswered. `resting_until_ms`
+ * is set by each poll that fails, even if there is no rest, and cleared by one that succeeds. */
+static bool is_dead(const struct device *dev)
+{
+    return !dev->view.online || (dev->schedule.resting_until_ms && dev->desynced);
+}
+
+/* Whether failed polls are about to mark a point, which a rest would leave `good` for longer. */
+static bool has_points_going_stale(const struct device *dev)
+{
+    for (size_t i = 0; i < dev->config->point_count; i++) {
+        const struct point *point = &dev->view.points[i];
+        if (point->missed > 1 &&
+            (point->quality == QUALITY_GOOD || point->quality == QUALITY_UNREAD))
+            return true;
+    }
+    return false;
+}
+
 static int64_t rest_ms(const struct device *dev, int64_t took_ms)
 {
+    if (dev->view.online ? !is_dead(dev) || has_points_going_stale(dev) : !dev->known_offline)
+        return 0;
     size_t dead = 0;
     list_for_each (node, &dev->bus->devices)
-        dead += !CONTAINER_OF(node, struct device, bus_node)->view.online;
-    if (dev->view.online || dead == dev->bus->device_count)
+        dead += is_dead(CONTAINER_OF(node, struct device, bus_node));
+    if (dead == dev->bus->device_count)
         return 0;
     int64_t rest_ms = took_ms * LIVING_SHARE * (int64_t)dead;
     return rest_ms < LONGEST_REST_MS ? rest_ms : LONGEST_REST_MS;
@@ -159,12 +181,12 @@ static int64_t rest_ms(const struct device *dev, int64_t took_ms)
 void schedule_poll_over(struct device *dev, bool succeeded, int64_t took_ms)
 {
     dev->schedule.poll_due = false;
+    int64_t resting_ms = succeeded ? 0 : rest_ms(dev, took_ms);
+    dev->schedule.resting_until_ms = succeeded ? 0 : clock_monotonic_ms() + resting_ms;
     if (succeeded && dev->started) {
         schedule_update(dev);
         return;
     }
     /* Under a slow poll, neither a fault nor its end should take periods to show. */
-    int64_t resting_ms = dev->known_offline ? rest_ms(dev, took_ms) : 0;
-    dev->schedule.resting_until_ms = clock_monotonic_ms() + resting_ms;
     schedule_retry(dev, resting_ms + (succeeded ? 100 : RETRY_MS));
 }

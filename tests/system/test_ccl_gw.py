@@ -333,6 +333,37 @@ def test_a_dead_unit_does_not_starve_the_others(simulate, gateway, client, tmp_p
     client.status("u2")
 
 
+class DeafToReads(CclGw):
+    """Requests that begin with `ignored` get no answer."""
+
+    ignored = ()
+
+    def handle(self, request, send):
+        if not request.startswith(self.ignored):
+            super().handle(request, send)
+
+
+@pytest.mark.parametrize("ignored", [b"@02RD", b"@02RD0040"])
+def test_a_unit_that_answers_all_but_its_reads_rests_too(simulate, gateway, client, ignored):
+    line = simulate(DeafToReads([1, 2]))
+    link = line.serve_tcp()
+    gateway({"u1": unit(link, 1, timeout="300ms", points=["dm0"]),
+             "u2": unit(link, 2, timeout="300ms", points=["dm0", "dm40"])})
+    client.state("u1", "dm0", 0)
+    client.state("u2", "dm40", 0)
+
+    line.ignored = ignored
+    client.state("u2", "dm40", 0, "stale")
+    since = len(line.requests)
+    wait_requests(line, 60)
+    # Taking its every turn, it would have held the line for a timeout after each poll of unit 1.
+    assert len(sent(line, ignored, since)) <= len(sent(line, b"@01RD", since)) // 3
+
+    line.units[2].words[40] = 22
+    line.ignored = ()
+    client.state("u2", "dm40", 22)
+
+
 def test_63_units_share_a_line(simulate, gateway, client):
     line = simulate(CclGw(range(1, 64)))
     for address, each in line.units.items():
