@@ -1,12 +1,10 @@
 /* field2mqtt run */
 #include "cli.h"
 #include "gateway.h"
+#include "homeassistant.h"
 #include "mqtt_output.h"
 #include "service.h"
 
-#if __has_include("homeassistant.h")
-#include "homeassistant.h"
-#endif
 #ifdef HAVE_HTTP
 #include "http_output.h"
 #endif
@@ -91,9 +89,7 @@ static bool start_outputs(struct gateway *gateway)
     struct mqtt_output *mqtt = mqtt_output_start(gateway);
     if (!mqtt)
         return false;
-#if __has_include("homeassistant.h")
     homeassistant_start(gateway, mqtt);
-#endif
 #ifdef HAVE_SPARKPLUG
     sparkplug_start(gateway, mqtt);
 #endif

@@ -1,8 +1,23 @@
 cmocka = dependency('cmocka')
 
-unit_tests = run_command('sh', '-c', 'ls test_*.c', check: true).stdout().split()
+unit_tests = [
+  'test_ak0620a',
+  'test_ak0620a_examples',
+  'test_ak0620a_signal',
+  'test_base',
+  'test_ccl_gw',
+  'test_config',
+  'test_device_class',
+  'test_http',
+  'test_image',
+  'test_mqtt_parts',
+  'test_nikon_nct',
+  'test_siox',
+  'test_sparkplug',
+  'test_spool',
+  'test_uio5144',
+]
 
-foreach source : unit_tests
-  name = fs.stem(source)
-  test(name, executable(name, source, dependencies: [layers, cmocka]))
+foreach name : unit_tests
+  test(name, executable(name, name + '.c', dependencies: [layers, cmocka]))
 endforeach
