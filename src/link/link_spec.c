@@ -113,7 +113,7 @@ static const char *parse_serial(const char *text, const struct driver *driver,
                                 struct link_spec *spec)
 {
     struct bytes rest = bytes_of(text);
-    if (bytes_starts_with(rest, "///"))
+    while (bytes_starts_with(rest, "///"))
         rest = bytes_from(rest, 2);
     if (!copy_text(spec->path, sizeof spec->path, bytes_split(&rest, '?')))
         return "the path must have 1 to 255 characters: serial:/dev/ttyUSB0";

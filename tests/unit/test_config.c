@@ -125,6 +125,7 @@ TEST(link_strings)
         {"tcp://[fd00::1]:7", "tcp://[fd00::1]:7"},
         {"serial:///dev/x?format=7e2&flow=rtscts",
          "serial:/dev/x?baud=9600&format=7E2&flow=rtscts"},
+        {"serial://///x", "serial:/x?baud=9600&format=8N1"},
         {"tcp://fd00::1"},
         {"tcp://[::1"},
         {"tcp://[name]"},
