@@ -36,8 +36,9 @@ struct fiber {
     uint8_t *stack;
     struct fiber_pool *pool;
     struct fiber *next_idle;
-    void (*function)(void *argument); /* NULL once it has returned */
+    void (*function)(void *argument);
     void *argument;
+    bool returned;
     const void *caller_stack; /* these four are for the sanitizers */
     size_t caller_stack_size;
     void *tsan_own;
@@ -64,7 +65,7 @@ static void run(unsigned high, unsigned low)
     ENTERED_STACK(NULL, &fiber->caller_stack, &fiber->caller_stack_size);
     for (;;) {
         fiber->function(fiber->argument);
-        fiber->function = NULL;
+        fiber->returned = true;
         fiber_suspend(fiber);
     }
 }
@@ -108,6 +109,7 @@ struct fiber *fiber_new(struct fiber_pool *pool, void (*function)(void *argument
     fiber->pool = pool;
     fiber->function = function;
     fiber->argument = argument;
+    fiber->returned = false;
     return fiber;
 }
 
@@ -119,7 +121,7 @@ void fiber_resume(struct fiber *fiber)
     WITH_TSAN(__tsan_switch_to_fiber(fiber->tsan_own, 0));
     swapcontext(&fiber->caller, &fiber->own);
     ENTERED_STACK(fake_stack, NULL, NULL);
-    if (fiber->function)
+    if (!fiber->returned)
         return;
 
     struct fiber_pool *pool = fiber->pool;
