@@ -52,6 +52,6 @@ endif
 if get_option('tests') or get_option('fuzzers')
   subdir('tests/fuzz')
 endif
-if (get_option('tests') or get_option('bench')) and fs.exists('tools/bench/meson.build')
+if get_option('bench')
   subdir('tools/bench')
 endif

@@ -1,0 +1,65 @@
+"""The three programs that do the same work."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from bench import node_red
+from bench.process import BUILD, Process
+from bench.work import MACHINE_ID, Farm, FiveDevices, Signals, Work
+
+GATEWAY, NODE_RED, FLOOR = "field2mqtt", "Node-RED", "floor"
+
+
+def devices_for(work: Work) -> Mapping[str, object]:
+    if isinstance(work, Signals):
+        events = {"listen": f"127.0.0.1:{work.port}", "from": "127.0.0.1", "machine_id": MACHINE_ID}
+        return {"d0": {"driver": "ak0620a", "events": events}}
+    if isinstance(work, Farm):
+        return {f"d{i}": {"driver": "siox", "link": f"tcp://{work.host(i)}:{work.port}",
+                          "poll": f"{work.poll_ms}ms", "writable": True, "points": work.point_ids(),
+                          "keepalive": "10s"}  # no request but the polls, as in the other two
+                for i in range(work.devices)}
+    return five_devices(work)
+
+
+def five_devices(work: FiveDevices) -> Mapping[str, object]:
+    return {
+        "siox": {"driver": "siox", "link": f"tcp://127.0.0.1:{work.siox}",
+                 "points": Farm(1, 1000).point_ids()},
+        "ak0620a": {"driver": "ak0620a", "link": f"udp://127.0.0.1:{work.ak0620a}"},
+        "nikon_nct": {"driver": "nikon-nct", "link": f"tcp://127.0.0.1:{work.nikon_nct}",
+                      "units": 3},
+        "ccl_gw": {"driver": "ccl-gw", "link": f"tcp://127.0.0.1:{work.ccl_gw}", "address": 1,
+                   "points": ["dm0..11"]},
+        "uio5144": {"driver": "uio5144", "link": f"tcp://127.0.0.1:{work.uio5144}"},
+    }
+
+
+def start_gateway(folder: Path, broker_port: int, work: Work) -> Process:
+    config = folder / "config.yaml"
+    config.write_text(json.dumps({
+        "mqtt": {"url": f"mqtt://127.0.0.1:{broker_port}", "base_topic": "bench"},
+        "state_dir": "state",
+        "devices": devices_for(work),
+    }))
+    return Process([BUILD / "field2mqtt", "run", "-c", config], folder / "field2mqtt.log")
+
+
+def work_arguments(work: Work) -> list[str]:
+    return [f"{name}={value}" for name, value in asdict(work).items()]
+
+
+def start_floor(folder: Path, broker_port: int, work: Work) -> Process:
+    return Process([BUILD / "tools/bench/bench-relay", f"broker={broker_port}",
+                    *work_arguments(work)], folder / "floor.log")
+
+
+STARTERS: dict[str, Callable[[Path, int, Work], Process]] = {
+    GATEWAY: start_gateway,
+    NODE_RED: node_red.start,
+    FLOOR: start_floor,
+}

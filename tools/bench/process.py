@@ -1,0 +1,55 @@
+"""A child process, and what /proc says of it."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / "build/bench"
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of the threads that are alive, in nanoseconds where `stat` has hundredths."""
+    total = 0
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        try:
+            total += int((task / "schedstat").read_text().split()[0])
+        except OSError:
+            continue
+    return total / 1e9
+
+
+def memory_mb(pid: int, field: str) -> float:
+    """`field` is VmRSS, or VmHWM for its peak. A MB is a million bytes."""
+    found = re.search(rf"^{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text(), re.M)
+    if not found:
+        raise RuntimeError(f"process {pid} has ended")
+    return int(found[1]) * 1024 / 1e6
+
+
+class Process:
+    """Logs to a file, whose end is added to any exception that passes its `with`."""
+
+    def __init__(self, command: Sequence[object], log: Path) -> None:
+        self._log = log
+        self.started = time.monotonic()
+        with log.open("wb") as output:
+            self._popen = subprocess.Popen([str(word) for word in command], stdout=output,
+                                           stderr=output)
+        self.pid = self._popen.pid
+
+    def __enter__(self) -> Process:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error:
+            error.add_note(f"{self._log.name}:\n{self._log.read_text(errors='replace')[-2000:]}")
+        self._popen.terminate()
+        try:
+            self._popen.wait(10)
+        finally:
+            self._popen.kill()
