@@ -72,6 +72,18 @@ static void normalize(struct builder *text)
     text->size = size;
 }
 
+/* libyaml ends a line, and so a comment, at characters where most editors do not. */
+static const char *find_hidden_break(const char *text)
+{
+    static const char *const breaks[] = {"\xC2\x85", "\u2028", "\u2029"};
+    for (size_t i = 0; i < COUNT_OF(breaks); i++) {
+        const char *found = strstr(text, breaks[i]);
+        if (found)
+            return found;
+    }
+    return NULL;
+}
+
 char *encoding_decode(struct bytes file, struct problems *problems)
 {
     const char *encoding = detect(file);
@@ -87,12 +99,18 @@ char *encoding_decode(struct bytes file, struct problems *problems)
     normalize(&text);
 
     size_t size = strlen(builder_text(&text));
-    if (whole && size == text.size)
+    const char *hidden = find_hidden_break(builder_text(&text));
+    if (!whole || size < text.size)
+        problems_add(problems, position_at(builder_bytes(&text), size),
+                     "%s: save the file as UTF-8 text",
+                     size < text.size ? "a NUL byte is no text"
+                                      : "this character is not UTF-8, UTF-16 or clearly Shift_JIS");
+    else if (hidden)
+        problems_add(problems,
+                     position_at(builder_bytes(&text), (size_t)(hidden - builder_text(&text))),
+                     "an invisible line separator stands here: delete it, or use a plain line end");
+    else
         return (char *)text.data;
-    problems_add(problems, position_at(builder_bytes(&text), size),
-                 "%s: save the file as UTF-8 text",
-                 size < text.size ? "a NUL byte is no text"
-                                  : "this character is not UTF-8, UTF-16 or clearly Shift_JIS");
     free(text.data);
     return NULL;
 }

@@ -6,6 +6,7 @@ config_dep = declare_dependency(
       'config.c',
       'device_class.c',
       'device_reader.c',
+      'doubt.c',
       'encoding.c',
       'option_value.c',
       'point_id.c',

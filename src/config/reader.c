@@ -1,5 +1,6 @@
 #include "reader.h"
 
+#include "doubt.h"
 #include "option_value.h"
 
 #include <ctype.h>
@@ -22,31 +23,14 @@ static void refuse(struct reader *reader, const struct option *option, const str
     bool secret = option->type == OPTION_SECRET || option->type == OPTION_SECRET_FILE;
     if (node->kind == NODE_SCALAR && *node->text && !secret)
         builder_printf(&allowed, ", not \"%.64s\"%s", node->text, problems_hint(node->text));
+    else if (node->kind == NODE_SCALAR && node->unused_anchor && !*node->text)
+        builder_printf(&allowed, " (text that starts with & needs quotes)");
     else if (node->kind == NODE_SCALAR && node->comment && !*node->text)
         builder_printf(&allowed, " (a # starts a comment: put the text in quotes)");
     else if (node->kind != NODE_SCALAR && (secret || option->type == OPTION_ADDRESS))
         builder_printf(&allowed, " (text that starts with [ or { needs quotes)");
     problems_add(&reader->problems, node->at, "%s must be %s", option->name,
                  builder_text(&allowed));
-}
-
-/* Unquoted text that is probably not what its writer meant. */
-static const char *find_doubt(const struct option *option, const struct node *node)
-{
-    static const char *const strays[] = {"\u201C", "\u201D", "\u2018", "\u2019",
-                                         "\u201E", "\uFF02", "\u3000", "\u00A0"};
-    struct bytes text = bytes_of(node->text);
-    bool secret = option->type == OPTION_SECRET;
-    if (node->quoted || !(secret || option->type == OPTION_TEXT || option->type == OPTION_PATH))
-        return NULL;
-    if (node->comment && (secret || isdigit((uint8_t)node->comment)))
-        return " (the # after it starts a comment, which cuts it off)";
-    for (size_t i = 0; i < COUNT_OF(strays); i++) {
-        bool is_space = i + 2 >= COUNT_OF(strays);
-        if (bytes_starts_with(text, strays[i]) || (is_space && bytes_ends_with(text, strays[i])))
-            return problems_hint(strays[i]);
-    }
-    return NULL;
 }
 
 const char *reader_path(struct reader *reader, const char *path)
@@ -93,10 +77,6 @@ static bool read_scalar(struct reader *reader, const struct option *option, cons
 {
     if (node->kind != NODE_SCALAR || (!*node->text && !node->quoted))
         return false;
-    const char *doubt = find_doubt(option, node);
-    if (doubt)
-        problems_add(&reader->problems, node->at, "%s is unclear%s; if it is meant, quote it",
-                     option->name, doubt);
     const char *text;
     if (option->type == OPTION_SECRET_FILE)
         text = reader->skip_secret_files ? NULL : read_secret(reader, node);
@@ -178,6 +158,7 @@ static void read_entry(struct reader *reader, const struct node *key, const stru
         const struct option *option = option_find(section->table, key->text);
         if (!option)
             continue;
+        doubt_check(&reader->problems, option, value, sections);
         if (!read_value(reader, option, value, section->target))
             refuse(reader, option, value);
         return;

@@ -14,7 +14,7 @@ enum {
 
 struct anchor {
     const char *name;
-    const struct node *node;
+    struct node *node;
 };
 
 struct parser {
@@ -71,6 +71,28 @@ static const char *hint_for_line(struct parser *parser, size_t number)
     return hint;
 }
 
+/* The usual cause behind libyaml's words. */
+static const char *hint_for_problem(const char *problem)
+{
+    static const char *const hints[][2] = {
+        {"found character that cannot start",
+         " (text that starts with @, % or ` needs quotes, and a ``` line must go)"},
+        {"mapping values are not allowed",
+         " (text that holds \": \" needs quotes, and keys of one map are indented alike)"},
+        {"could not find expected ':'", " (a key needs a colon and a space after it)"},
+        {"did not find expected ','",
+         " (entries need a plain comma between them, and text that holds \": \" needs quotes)"},
+        {"did not find expected key",
+         " (keys of one map are indented alike, and a ' in single quotes is written twice)"},
+        {"found unknown escape", " (put text that holds \\ in single quotes)"},
+    };
+    for (size_t i = 0; problem && i < COUNT_OF(hints); i++) {
+        if (bytes_starts_with(bytes_of(problem), hints[i][0]))
+            return hints[i][1];
+    }
+    return "";
+}
+
 static bool next_event(struct parser *parser)
 {
     yaml_event_delete(&parser->event);
@@ -94,6 +116,8 @@ static bool next_event(struct parser *parser)
         if (*hint && suspects[i] != mark.line)
             mark = (yaml_mark_t){.line = suspects[i]};
     }
+    if (!*hint)
+        hint = hint_for_problem(yaml->problem);
     struct builder context = BUILDER(120);
     if (yaml->context)
         builder_printf(&context, " %s from line %zu", yaml->context, yaml->context_mark.line + 1);
@@ -235,6 +259,7 @@ static bool parse_scalar(struct parser *parser, struct node *node)
         return refuse(parser, "text cannot hold a NUL character");
     node->weight += (uint32_t)event->data.scalar.length;
     node->quoted = event->data.scalar.style != YAML_PLAIN_SCALAR_STYLE;
+    node->folded = event->end_mark.line > event->start_mark.line;
     const char *after = text_at(parser, event->end_mark.line, event->end_mark.column);
     after += strspn(after, " \t");
     if (*after == '#')
@@ -247,8 +272,9 @@ static int compare_anchors(const void *a, const void *b)
     return strcmp(((const struct anchor *)a)->name, ((const struct anchor *)b)->name);
 }
 
-static void remember(struct parser *parser, const char *name, const struct node *node)
+static void remember(struct parser *parser, const char *name, struct node *node)
 {
+    node->unused_anchor = true;
     struct anchor *anchor = arena_alloc(parser->arena, sizeof *anchor);
     anchor->name = name;
     struct anchor **stored = tsearch(anchor, &parser->anchors, compare_anchors);
@@ -266,10 +292,25 @@ static const struct node *parse_alias(struct parser *parser, unsigned level)
 {
     struct anchor wanted = {(const char *)parser->event.data.alias.anchor, NULL};
     struct anchor **found = tfind(&wanted, &parser->anchors, compare_anchors);
-    if (found)
-        return fits(parser, level + (*found)->node->depth) ? (*found)->node : NULL;
-    refuse(parser, "this alias has no anchor above it (text that starts with * needs quotes)");
-    return NULL;
+    if (!found) {
+        refuse(parser, "this alias has no anchor above it (text that starts with * needs quotes)");
+        return NULL;
+    }
+    struct node *node = (*found)->node;
+    node->unused_anchor = false;
+    return fits(parser, level + node->depth) ? node : NULL;
+}
+
+/* These say no more than a value's key does. Any other would be ignored, and !!binary misread. */
+static bool is_harmless(const char *tag)
+{
+    static const char *const tags[] = {YAML_STR_TAG,  YAML_INT_TAG, YAML_FLOAT_TAG, YAML_BOOL_TAG,
+                                       YAML_NULL_TAG, YAML_SEQ_TAG, YAML_MAP_TAG};
+    for (size_t i = 0; i < COUNT_OF(tags); i++) {
+        if (strcmp(tag, tags[i]) == 0)
+            return true;
+    }
+    return false;
 }
 
 /* `level` counts the collections around the node. */
@@ -283,7 +324,7 @@ static const struct node *parse_node(struct parser *parser, unsigned level)
     *node = (struct node){.at = position_of(event->start_mark), .weight = 1};
     const yaml_char_t *anchor = event->data.scalar.anchor; /* all three events start alike */
     const char *tag = (const char *)event->data.scalar.tag;
-    if (tag && strncmp(tag, "tag:yaml.org,2002:", 18) != 0) {
+    if (tag && !is_harmless(tag)) {
         refuse(parser, "tags are not supported (text that starts with ! needs quotes)");
         return NULL;
     }

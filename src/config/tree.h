@@ -21,6 +21,8 @@ struct node {
     uint8_t kind;  /* enum node_kind */
     uint8_t depth; /* levels of nesting, its own included */
     bool quoted;
+    bool folded; /* it spans lines */
+    bool unused_anchor;
     char comment; /* if a comment follows on its line: the character after the # */
 };
 

@@ -110,6 +110,35 @@ MISTAKES = [
     ("username: gateway", "base_topic: a/+", "1:20:", "cannot hold +"),
     ("state_dir: state", "http: {listen: 8080}", "2:16:", "IP address and a port"),
     ("state_dir: state", "---", "2:1:", "second YAML document"),
+    ("state_dir: state", "```yaml", "2:1:", "``` line must go"),
+    ("state_dir: state", "state_dir: ~/state", "2:12:", "~ is not expanded"),
+    ("state_dir: state", "state_dir: $HOME/state", "2:12:", "variables are not expanded"),
+    ("state_dir: state", r'state_dir: "D:\new"', "2:12:", "single quotes"),
+    ("writable: true", "# off\u2028    writable: true", "8:10:", "invisible line separator"),
+    ("writable: true", "writable:true", "9:", "a colon and a space"),
+    ("writable: true", "  poll:5s", "7:12:", "another key"),
+    ("プレス1号機 表示", "プレス\u3000# 表示", "7:12:", "only after a plain space"),
+    ("起動", "起動、writable：false", "12:23:", "another key"),
+    ("起動", "Start writable:false", "12:23:", "another key"),
+    ("起動", "起動、writable: false", "12:", "plain comma"),
+    ("起動", "% open", "12:23:", "needs quotes"),
+] + [
+    ('mqtt: {username: gateway, password: "010"}', f"mqtt:\n  username: a\n  password: {password}",
+     "3:", message) for password, message in [
+        ("hunter\u3000# メモ", "only after a plain space"),
+        ("hunter２", "full-width"),
+        ("hunter\u200b", "invisible"),
+        ("hunter”", "smart quotes"),
+        ("${hunter}", "variables are not expanded"),
+        ("|\n    hunter", "line break"),
+        (r'"hunter\two"', "single quotes"),
+        (r'"hunter\one"', "single quotes"),
+        ("hunter\n    two", "indented further"),
+        ("&hunter", "starts with & needs quotes"),
+        ("&hunter two", "starts an anchor"),
+        ("!!binary hunter", "tags"),
+        ("@hunter", "needs quotes"),
+        ("hunter: two", "needs quotes")]
 ]
 
 
@@ -119,6 +148,15 @@ def test_mistakes_are_named_with_their_position(check):
         assert any(line.startswith(f"c.yaml:{position}") and message in line for line in lines), (
             new, lines)
         assert "hunter" not in "".join(lines)
+
+
+def test_text_that_only_looks_doubtful_is_taken_as_it_is(check):
+    for written, label in [("'a writable:b ${c}'", "a writable:b ${c}"), ("Repoll:2", "Repoll:2"),
+                           ("プレス\u3000#1（左）", "プレス\u3000#1（左）"), ("$5", "$5"),
+                           ("a long\n      name", "a long name"), ("!!str 010", "010")]:
+        assert f"label: {label}\n" in check(CLEAN.replace("プレス1号機 表示", written)).stdout
+    for password in ("$ecret#1", "'２ ${a}'", "&used a, client_id: *used"):
+        assert "with a password" in check(CLEAN.replace('"010"', password)).stdout
 
 
 def test_a_western_code_page_is_not_taken_for_shift_jis(check):
