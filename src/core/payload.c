@@ -217,6 +217,8 @@ static enum status parse(struct command *command, struct bytes payload, json_t *
     if (payload.size > COMMAND_MAX_PAYLOAD)
         return command_refuse(command, STATUS_BAD_VALUE,
                               "the payload is too large: the limit is 64 KiB");
+    if (bytes_starts_with(payload, "\uFEFF")) /* from a file that a Windows tool saved */
+        payload = bytes_from(payload, 3);
     if (!bytes_starts_with(bytes_trim(payload), "{"))
         return STATUS_OK;
     const size_t flags = JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL;
