@@ -63,9 +63,10 @@ enum status dev_send(struct device *dev, const struct request *request)
         TRY(dev_commit(dev));
     if (!channel_write(bus->channel, request->bytes))
         return STATUS_OFFLINE;
+    if (request->changes)
+        channel_note_change(bus->channel);
     job->sent_us = clock_monotonic_us();
     job->extra_ms = request->extra_ms;
-    job->change_unanswered |= request->changes;
     job->rejection = NULL;
     renew_deadline(job);
     bus->heard = 0;
@@ -103,9 +104,8 @@ static enum status give_up(struct job *job)
     dev->unanswered++;
     dev->view.stats.timeouts++;
     /* A change that is still on its way must not arrive when the cable is plugged back in. */
-    if (job->change_unanswered && dev->bus->channel)
+    if (dev->bus->channel)
         channel_revoke(dev->bus->channel);
-    job->change_unanswered = false;
     return dev_fail(dev, STATUS_TIMEOUT, "%s", dev->silence);
 }
 
@@ -140,7 +140,6 @@ void dev_accept(struct device *dev)
         if (job->sent_us)
             dev->view.stats.response_us = clock_monotonic_us() - job->sent_us;
         job->sent_us = 0;
-        job->change_unanswered = false;
         renew_deadline(job);
     }
     dev->view.seen_ts_ms = dev->frame_ts_ms;

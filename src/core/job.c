@@ -48,6 +48,9 @@ static void end(struct job *job)
     struct device *dev = job->dev;
     struct bus *bus = dev->bus;
     bus->job = job->outer;
+    /* A reload keeps the connection, and may have withdrawn the permission for what it holds. */
+    if (bus->aborted && bus->channel)
+        channel_revoke(bus->channel);
     if (dev->unanswered >= UNANSWERED_TO_OFFLINE && !bus->aborted && bus_is_open(bus)) {
         dev->unanswered = 0;
         device_go_offline(dev, dev->silence);

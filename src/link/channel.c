@@ -40,6 +40,7 @@ struct channel {
     struct lookup *lookup;
     struct connection *connection;
     bool open;
+    bool holds_change;     /* the kernel may: its queue was not seen empty since one was written */
     unsigned address_turn; /* which of a name's addresses is tried */
     bool untried_address;
     unsigned backoff_ms;
@@ -60,10 +61,11 @@ static int descriptor_of(const struct channel *channel)
     return descriptor;
 }
 
+/* Under TCP, also those that are not acknowledged. On a terminal SIOCOUTQ is TIOCOUTQ. */
 static bool has_unsent_bytes(const struct channel *channel)
 {
     int size = 0;
-    return channel->spec.kind == LINK_TCP && ioctl(descriptor_of(channel), SIOCOUTQ, &size) == 0 &&
+    return channel->spec.kind != LINK_UDP && ioctl(descriptor_of(channel), SIOCOUTQ, &size) == 0 &&
            size > 0;
 }
 
@@ -85,6 +87,7 @@ static void disconnect(struct channel *channel)
     channel->lookup = NULL;
     channel->connection = NULL;
     channel->open = false;
+    channel->holds_change = false;
 }
 
 static void report_failure(uv_timer_t *timer)
@@ -307,6 +310,7 @@ bool channel_write(struct channel *channel, struct bytes frame)
 {
     if (!channel->open)
         return false;
+    channel->holds_change = channel->holds_change && has_unsent_bytes(channel);
     struct connection *connection = channel->connection;
     uv_buf_t buffer = uv_buf_init((char *)frame.data, (unsigned)frame.size);
     int sent = channel->spec.kind == LINK_UDP ? uv_udp_try_send(&connection->udp, &buffer, 1, NULL)
@@ -316,9 +320,14 @@ bool channel_write(struct channel *channel, struct bytes frame)
     return channel->open;
 }
 
+void channel_note_change(struct channel *channel)
+{
+    channel->holds_change = channel->open;
+}
+
 void channel_revoke(struct channel *channel)
 {
-    if (!channel->open)
+    if (!channel->holds_change)
         return;
     if (channel->spec.kind == LINK_SERIAL)
         serial_discard_output(descriptor_of(channel));

@@ -23,7 +23,10 @@ bool channel_is_open(const struct channel *channel);
 /* Hands the whole frame to the kernel now, or closes the channel. Nothing is ever queued here,
  * so nothing can leave late. */
 bool channel_write(struct channel *channel, struct bytes frame);
-/* Makes sure that what has not reached the peer yet never will. That may cost the connection. */
+/* The frame just written changes the device. */
+void channel_note_change(struct channel *channel);
+/* Makes sure that a change which has not reached the peer yet never will, however many frames were
+ * written after it. That may cost the connection. */
 void channel_revoke(struct channel *channel);
 /* Closes it, to be opened afresh. */
 void channel_drop(struct channel *channel, const char *why);

@@ -1,13 +1,18 @@
 """Writes and actions: exactly one result each, and never a wrong or stale write."""
 
+import ctypes
+import socket
+import struct
 import time
+
+import pytest
 
 from harness import BASE
 from rig.support import wait_until
 from sim.ak0620a import Ak0620a
 from sim.ccl_gw import CclGw
 from sim.uio5144 import Uio5144
-from stations import each_writer
+from stations import each_writer, stations
 
 
 def start(gateway, client, station, **settings):
@@ -130,6 +135,73 @@ def test_a_lost_answer_is_a_timeout_and_no_second_write(station, gateway, client
     station.set_input(8)
     client.state("dev", "input", 8)
     assert len(station.writes()) == 1
+
+
+class Cable:
+    """Loses every packet on its way to a simulator's TCP connection, which stays open."""
+
+    SO_ATTACH_FILTER, SO_DETACH_FILTER = 26, 27
+
+    def __init__(self, sim):
+        self.sim = sim
+
+    def pull(self):
+        self.connection = self.sim._connection
+        accept_nothing = ctypes.create_string_buffer(struct.pack("HBBI", 0x06, 0, 0, 0))
+        self.connection.setsockopt(socket.SOL_SOCKET, self.SO_ATTACH_FILTER,
+                                   struct.pack("HP", 1, ctypes.addressof(accept_nothing)))
+
+    def plug(self):
+        """The simulator speaks up, which is how it learns of a reset that it has missed."""
+        self.connection.setsockopt(socket.SOL_SOCKET, self.SO_DETACH_FILTER, 0)
+        self.sim.write(b"\r\n")
+
+
+@stations(["ccl-tcp"])
+@pytest.mark.parametrize("ended_by", ["timeout", "reload"])
+def test_a_write_does_not_arrive_when_the_cable_is_back(station, gateway, client, ended_by):
+    device = {**station.config, "poll": "1h", "points": ["dm0", "dm1"], "command_timeout": "10m",
+              "timeout": "2s" if ended_by == "timeout" else "10m"}
+    running = gateway({"dev": device}, arguments=["--trace", "dev"])
+    client.state("dev", "dm0", 0)
+    cable = Cable(station.sim)
+    cable.pull()
+    result = client.send("dev", "set/dm1", {"value": 7})
+    running.wait_log("-> @01WD")
+    if ended_by == "reload":
+        device["writable"] = False
+        running.reload()
+    assert result()["error"] == "timeout"
+    station.set_input(5)
+    cable.plug()
+    client.state("dev", "dm0", 5)
+    assert not station.writes()
+
+
+def test_a_change_that_has_no_answer_is_taken_back_too(gateway, client, simulate):
+    sim = simulate(Ak0620a())
+    sim.rs232 = True
+    running = gateway({"dev": {"driver": "ak0620a", "link": sim.serve_tcp(), "protocol": "serial",
+                               "poll": "1h", "timeout": "2s", "writable": True, "allow": ["reset"],
+                               "points": ["ai1"]}})
+    client.state("dev", "ai1")
+    cable = Cable(sim)
+    cable.pull()
+    assert client.call("dev", "reset")["ok"]
+    running.wait_log("no answer within")
+    sim.ai[0] = 77
+    cable.plug()
+    client.state("dev", "ai1", 77)
+    assert not any(b"reset" in request for request in sim.requests)
+
+
+def test_an_envelope_behind_a_byte_order_mark_is_not_text(gateway, client, simulate):
+    sim = simulate(Ak0620a())
+    gateway({"dev": {"driver": "ak0620a", "link": sim.serve_udp(), "writable": True,
+                     "timeout": "20s", "points": ["message1"]}})
+    client.state("dev", "message1")
+    assert bare(client, "set/message1", '\ufeff{"value":"old","expires":1}')["error"] == "expired"
+    assert bare(client, "set/message1", '\ufeff{"value":"new"}')["value"] == "new"
 
 
 def test_bad_commands_get_one_result_each_and_write_nothing(gateway, client, simulate):
