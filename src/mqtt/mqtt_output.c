@@ -91,10 +91,12 @@ static void send_stats(struct mqtt_output *output)
     scratch_release(&output->payload, false);
 }
 
-/* A few changes go first, so that a result follows the state that it caused. Many do not hold up
- * the events and results. */
+/* An event follows the `online` of its device, and a result the state that it caused, unless many
+ * changes would hold them up. */
 static void send_live(struct mqtt_output *output)
 {
+    if (!output->changes.status_unsent)
+        outbox_events_send(output);
     if (outbox_changes_unsent(output) <= SHORT_QUEUE)
         outbox_changes_send(output);
     outbox_events_send(output);

@@ -16,6 +16,7 @@
 
 enum {
     BATCH = 64,
+    CORK_FROM = 3, /* messages; for fewer, joining them takes more calls than it saves */
     SUBSCRIBE_TIMEOUT_MS = 5000,
     MAX_TOPIC_SIZE = 65535,
     PUBLISH_OVERHEAD = 16,
@@ -123,6 +124,18 @@ static int on_message(void *session, char *topic, int odd_topic_size, MQTTClient
 
 /* --- Connecting --- */
 
+static void prepare_paho(void)
+{
+    static bool prepared; /* under paho_lifetime */
+    /* OpenSSL readies itself at its first use. Paho would do that now, for a megabyte. */
+    MQTTClient_init_options options = MQTTClient_init_options_initializer;
+    if (!prepared)
+        MQTTClient_global_init(&options);
+    prepared = true;
+    /* Paho otherwise notes each of its own calls in memory, which takes a third of its time. */
+    MQTTClient_setTraceLevel(MQTTCLIENT_TRACE_ERROR);
+}
+
 /* TLS needs the name, to verify it. Paho's own look-up then holds its lock, but follows one that
  * has just succeeded. */
 static bool create_client(struct mqtt_session *session, const struct addrinfo *address)
@@ -136,8 +149,7 @@ static bool create_client(struct mqtt_session *session, const struct addrinfo *a
     snprintf(uri, sizeof uri, strchr(host, ':') ? "%s://[%s]:%u" : "%s://%s:%u",
              url->tls ? "ssl" : "tcp", host, url->endpoint.port);
 
-    /* Paho otherwise notes each of its own calls in memory, which takes a third of its time. */
-    MQTTClient_setTraceLevel(MQTTCLIENT_TRACE_ERROR);
+    prepare_paho();
     MQTTClient_createOptions options = MQTTClient_createOptions_initializer;
     options.MQTTVersion = is_v5(session) ? MQTTVERSION_5 : MQTTVERSION_3_1_1;
     if (MQTTClient_createWithOptions(&session->paho, uri, session->target.config.client_id,
@@ -346,7 +358,7 @@ static bool send_batch(struct mqtt_session *session, uint64_t first, uint64_t en
     }
     if (socket.revents & (POLLERR | POLLHUP))
         return false;
-    bool corked = socket.fd >= 0 && end - first > 1;
+    bool corked = socket.fd >= 0 && end - first >= CORK_FROM;
     if (corked)
         set_cork(socket.fd, 1);
     uint64_t next = first;

@@ -19,7 +19,8 @@ enum outbox_tag {
 
 struct outbox_changes {
     struct letter_queue queue;
-    size_t copied; /* letters with a row in the spool */
+    size_t copied;      /* letters with a row in the spool */
+    bool status_unsent; /* one may be among the unsent letters */
 };
 
 struct outbox_events {

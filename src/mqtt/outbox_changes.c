@@ -69,6 +69,7 @@ void outbox_changes_add_status(struct mqtt_output *output, const char *device, b
     struct bytes topic = device ? MQTT_TOPIC(&output->topic, device, "status") : BYTES("status");
     letter_queue_add(&output->changes.queue, LETTER_STATUS, topic,
                      online ? BYTES("online") : BYTES("offline"), (struct bytes){0});
+    output->changes.status_unsent = true;
     outbox_wake(output);
 }
 
@@ -97,6 +98,8 @@ void outbox_changes_send(struct mqtt_output *output)
         }
         letter_queue_advance(queue, LETTERS_UNSENT);
     }
+    if (!outbox_changes_unsent(output))
+        output->changes.status_unsent = false;
 }
 
 void outbox_changes_settled(struct mqtt_output *output)
