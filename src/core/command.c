@@ -119,7 +119,10 @@ static enum status admit(struct gateway *gateway, struct command *command,
 {
     struct device *dev = command->dev;
     TRY(payload_read(command, request));
-    command->deadline_ms = request->arrived_ms + dev->config->command_timeout_ms;
+    int64_t lifetime_ms = dev->config->command_timeout_ms;
+    if (request->lifetime_ms > 0 && request->lifetime_ms < lifetime_ms)
+        lifetime_ms = request->lifetime_ms;
+    command->deadline_ms = request->arrived_ms + lifetime_ms;
     if (command->expires_ts_ms) {
         /* Also as a monotonic deadline, so that a step back of the clock does not extend it. */
         int64_t at_ms = clock_monotonic_ms() + command->expires_ts_ms - clock_epoch_ms() + 1;

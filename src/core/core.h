@@ -106,7 +106,6 @@ struct job {
     int64_t sent_us;         /* 0 once it is answered */
     int64_t deadline_ms;
     int64_t extra_ms;
-    bool change_unanswered;
     const char *rejection; /* of the last frame since the request */
     char message[MESSAGE_SIZE];
 };

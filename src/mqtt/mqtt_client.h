@@ -22,6 +22,7 @@ struct mqtt_message {
     /* MQTT 5 only. */
     const char *response_topic; /* of a received message; NULL: none */
     struct bytes correlation;   /* `data` is NULL if there is none */
+    int64_t lifetime_ms; /* what is left of a received message's expiry interval; 0: it has none */
 };
 
 /* Comes back when its message is settled. The client gives it no meaning. */
@@ -46,8 +47,8 @@ struct mqtt_client_hooks {
     /* In the order of publishing: the broker acknowledged it, or at QoS 0 it was written.
      * `refused`: an MQTT 5 broker said no, or it cannot be sent at all. That is logged. */
     void (*settled)(void *context, struct mqtt_tag tag, bool refused);
-    /* Only between `connected` and `down`. `arrived_ms` is monotonic. If the broker had then been
-     * silent for long, it is when the silence began: the message may be that old. */
+    /* Only between `connected` and `down`. `arrived_ms` is monotonic. Just after a long silence of
+     * the broker it is when that began: the message may be so old. */
     void (*received)(void *context, const struct mqtt_message *message, int64_t arrived_ms);
 };
 

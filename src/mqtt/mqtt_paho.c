@@ -97,6 +97,14 @@ static struct bytes property_bytes(MQTTProperties *properties, enum MQTTProperty
                           (size_t)property->value.data.len};
 }
 
+/* Paho's own call gives an int, and a negative one for a property that is absent. */
+static int64_t property_number(MQTTProperties *properties, enum MQTTPropertyCodes code)
+{
+    if (!MQTTProperties_hasProperty(properties, code))
+        return -1;
+    return (uint32_t)MQTTProperties_getNumericValue(properties, code);
+}
+
 static void view_arrival(const void *source, struct mqtt_message *message,
                          struct bytes *response_topic)
 {
@@ -108,6 +116,9 @@ static void view_arrival(const void *source, struct mqtt_message *message,
     message->retain = raw->retained;
     message->correlation = property_bytes(&raw->properties, MQTTPROPERTY_CODE_CORRELATION_DATA);
     *response_topic = property_bytes(&raw->properties, MQTTPROPERTY_CODE_RESPONSE_TOPIC);
+    int64_t left_s = property_number(&raw->properties, MQTTPROPERTY_CODE_MESSAGE_EXPIRY_INTERVAL);
+    if (left_s >= 0)
+        message->lifetime_ms = left_s ? left_s * 1000 : 1;
 }
 
 /* Paho gives a size only for a topic that holds a NUL, which MQTT forbids: cut short, it would name
@@ -165,13 +176,24 @@ static bool create_client(struct mqtt_session *session, const struct addrinfo *a
 
 static void obey_limits(struct mqtt_session *session, MQTTProperties *properties)
 {
-    int window = MQTTProperties_getNumericValue(properties, MQTTPROPERTY_CODE_RECEIVE_MAXIMUM);
-    int size = MQTTProperties_getNumericValue(properties, MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE);
+    int64_t window = property_number(properties, MQTTPROPERTY_CODE_RECEIVE_MAXIMUM);
+    int64_t size = property_number(properties, MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE);
     session->max_packet_size = size > 0 ? (uint32_t)size : 0;
     pthread_mutex_lock(&session->lock);
     if (window > 0 && (size_t)window < session->window)
         session->window = (size_t)window;
     pthread_mutex_unlock(&session->lock);
+}
+
+/* The broker's keepalive replaces the client's. Paho takes one only at a connect. */
+static bool shorten_keepalive(struct mqtt_session *session, MQTTProperties *properties)
+{
+    int64_t keepalive_s = property_number(properties, MQTTPROPERTY_CODE_SERVER_KEEP_ALIVE);
+    if (session->keepalive_imposed || keepalive_s <= 0 || keepalive_s >= session->keepalive_s)
+        return false;
+    session->keepalive_s = (int)keepalive_s;
+    session->keepalive_imposed = true;
+    return true;
 }
 
 /* 0, the broker's refusal, or one of Paho's negative codes. */
@@ -198,7 +220,7 @@ static int send_connect(struct mqtt_session *session)
     options.MQTTVersion = is_v5(session) ? MQTTVERSION_5 : MQTTVERSION_3_1_1;
     options.cleansession = !is_v5(session);
     options.cleanstart = is_v5(session);
-    options.keepAliveInterval = (int)((config->keepalive_ms + 999) / 1000);
+    options.keepAliveInterval = session->keepalive_s;
     options.connectTimeout = DIAL_TIMEOUT_S;
     options.maxInflightMessages = MQTT_WINDOW;
     options.will = will.topicName ? &will : NULL;
@@ -211,10 +233,15 @@ static int send_connect(struct mqtt_session *session)
 
     MQTTProperties none = MQTTProperties_initializer;
     MQTTResponse response = MQTTClient_connect5(session->paho, &options, &none, &none);
+    bool again = response.reasonCode == 0 && response.properties &&
+                 shorten_keepalive(session, response.properties);
     if (response.properties)
         obey_limits(session, response.properties);
     MQTTResponse_free(response);
-    return response.reasonCode;
+    if (!again)
+        return response.reasonCode;
+    MQTTClient_disconnect(session->paho, 0);
+    return send_connect(session);
 }
 
 static int connect_to(struct mqtt_session *session, const struct addrinfo *address)

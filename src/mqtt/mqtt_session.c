@@ -11,6 +11,7 @@
 enum {
     MAX_ARRIVALS_SIZE = 8 << 20,
     LONG_SILENCE_MS = 1000,
+    THAW_MS = 1000,
     TELL_MS = 2,
 };
 
@@ -48,6 +49,7 @@ struct mqtt_session *mqtt_session_new(const struct mqtt_target *target, size_t u
     session->url = &session->target.config.urls[url_index];
     pthread_mutex_init(&session->lock, NULL);
     pthread_cond_init(&session->work, NULL);
+    session->keepalive_s = (int)((target->config.keepalive_ms + 999) / 1000);
     session->references = 2;
     session->wake = wake;
     session->socket = -1;
@@ -206,9 +208,23 @@ void mqtt_session_ready(struct mqtt_session *session)
     if (session->phase == SESSION_CONNECTING) {
         session->phase = SESSION_READY;
         session->was_ready = true;
+        session->heard_ms = clock_monotonic_ms();
         tell_loop(session);
     }
     pthread_mutex_unlock(&session->lock);
+}
+
+/* Notes a packet from the broker, and returns how early it may have been sent. What a thawing link
+ * delivers, in whatever order, may be as old as the last packet before it froze. */
+static int64_t hear(struct mqtt_session *session, int64_t now_ms)
+{
+    if (silence_ms(session, now_ms) >= LONG_SILENCE_MS) {
+        if (now_ms >= session->thaw_end_ms)
+            session->frozen_ms = session->heard_ms;
+        session->thaw_end_ms = now_ms + THAW_MS;
+    }
+    session->heard_ms = now_ms;
+    return now_ms < session->thaw_end_ms ? session->frozen_ms : now_ms;
 }
 
 /* An answer can come before its batch is written, and out of turn; so either side settles. */
@@ -224,6 +240,9 @@ static void settle(struct mqtt_session *session)
             break;
         slot->refusal = *answer == 1 ? 0 : *answer;
         *answer = 0;
+        /* All that the link held back came before the answer to a message from after the thaw. */
+        if (slot->queued_ms > session->thaw_end_ms - THAW_MS)
+            session->thaw_end_ms = 0;
     }
     if (session->settled == before)
         return;
@@ -242,6 +261,7 @@ static void settle(struct mqtt_session *session)
 void mqtt_session_answered(struct mqtt_session *session, int packet_id, uint8_t answer)
 {
     pthread_mutex_lock(&session->lock);
+    hear(session, clock_monotonic_ms());
     session->answers[(uint16_t)packet_id] = answer;
     settle(session);
     pthread_mutex_unlock(&session->lock);
@@ -284,10 +304,7 @@ static void keep_arrival(struct mqtt_session *session, const struct mqtt_message
     arrival->message.payload.data = place(&next, payload.size ? payload : BYTES(""));
     arrival->message.response_topic = (const char *)place(&next, response_topic);
     arrival->message.correlation.data = place(&next, message->correlation);
-
-    /* What a thawing link delivers may have been sent as soon as it froze. */
-    int64_t silent_ms = silence_ms(session, session->last_arrival_ms);
-    arrival->arrived_ms = session->last_arrival_ms - (silent_ms >= LONG_SILENCE_MS ? silent_ms : 0);
+    arrival->arrived_ms = hear(session, session->last_arrival_ms);
     list_append(&session->arrivals, &arrival->node);
     session->arrivals_size += size;
 }

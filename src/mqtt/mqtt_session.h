@@ -53,6 +53,8 @@ struct mqtt_session {
     size_t subscribed;
     int last_packet_id;
     uint32_t max_packet_size;
+    int keepalive_s;
+    bool keepalive_imposed; /* by the broker */
 
     /* Message N is in slot N % MQTT_WINDOW, and settled <= written <= handed. */
     struct session_slot slots[MQTT_WINDOW];
@@ -76,7 +78,10 @@ struct mqtt_session {
     uint64_t written;
     uint64_t settled;
     int64_t settled_ms;
-    uint64_t told; /* `settled` when the loop was last woken for it */
+    int64_t heard_ms;    /* the last acknowledgement or message */
+    int64_t frozen_ms;   /* the last one before a long silence, */
+    int64_t thaw_end_ms; /* and until when what arrives may be that old */
+    uint64_t told;       /* `settled` when the loop was last woken for it */
     int64_t told_ms;
     struct list arrivals;
     size_t arrivals_size;

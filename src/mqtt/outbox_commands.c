@@ -207,6 +207,7 @@ bool outbox_commands_receive(struct mqtt_output *output, const struct mqtt_messa
         .payload = message->payload,
         .retained = message->retain,
         .arrived_ms = arrived_ms,
+        .lifetime_ms = message->lifetime_ms,
         .done = on_result,
         .context = output,
     };

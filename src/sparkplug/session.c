@@ -186,6 +186,7 @@ static const char *take_device_command(struct edge_node *node, const struct mqtt
         .payload = bytes_of(write),
         .retained = message->retain,
         .arrived_ms = arrived_ms,
+        .lifetime_ms = message->lifetime_ms,
         .done = on_result,
         .context = node,
     };

@@ -137,6 +137,23 @@ def test_no_command_waits_in_a_session_or_in_a_frozen_link(site):
     assert site.box.pulses == [0, 0]
 
 
+def test_a_command_behind_the_acknowledgements_of_a_thawing_link_is_as_old(site):
+    site.devices["box"]["command_timeout"] = "1s"
+    site.start()
+    held = []
+    site.proxy.alter = lambda packet: held.append(packet) or b""
+    site.change(1)
+    wait_until(lambda: held, "an acknowledgement")
+    result = site.client.send("box", "set/do1", {"value": True})
+    wait_until(lambda: any(b"set/do1" in packet for packet in held), "the command")
+    time.sleep(1.5)
+    site.proxy.alter = lambda packet: b"".join(held.pop(0) for _ in list(held)) + packet
+    site.change(2)
+    assert result()["error"] == "expired"
+    assert site.box.pulses == [0, 0]
+    wait_until(lambda: site.client.set("box", "do1", True)["ok"], "commands to work again")
+
+
 def test_a_result_that_a_cut_link_swallowed_is_sent_again(site):
     site.devices["box"]["command_timeout"] = "60s"
     site.start()

@@ -63,6 +63,34 @@ def test_a_command_published_with_the_retain_flag_is_refused_even_when_live(site
     assert site.box.pulses == [0, 0]
 
 
+def test_a_command_expires_with_its_message(site):
+    site.devices["box"].update(command_timeout="60s", timeout="60s")
+    site.start(mqtt=V5)
+    client = site.connect(protocol=mqtt.MQTTv5)
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.MessageExpiryInterval = 3
+    with site.box.lock:
+        first = client.send("box", "set/do1", {"value": False})
+        client.publish(f"{BASE}/box/set/do1", "on", properties=properties)
+        assert client.results("box", 1)[0]["error"] == "expired"
+    assert first()["ok"] and site.box.pulses == [0, 0]
+    properties.MessageExpiryInterval = 2 ** 32 - 1
+    client.publish(f"{BASE}/box/set/do1", "on", properties=properties)
+    assert client.results("box", 3)[2]["ok"]
+
+
+@pytest.mark.parametrize("broker", ["max_keepalive 65"], indirect=True)
+def test_the_brokers_keepalive_is_taken_over(site):
+    keepalive_of_65_s = b"\x13\x00\x41"
+    answers = []
+    site.proxy.alter = lambda packet: answers.append(packet) or packet
+    site.start(mqtt={**V5, "keepalive": "100s"})
+    connacks = [packet for packet in answers if packet[0] == 0x20]
+    assert [keepalive_of_65_s in packet for packet in connacks] == [True, False]
+    assert site.client.set("box", "do1", True)["ok"]
+    assert [message.payload for message in site.client.on(f"{BASE}/status")] == [b"online"]
+
+
 @pytest.mark.parametrize("broker", ["max_inflight_messages 3"], indirect=True)
 def test_the_receive_maximum_is_kept(site):
     site.add_press()
