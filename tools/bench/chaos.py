@@ -1,7 +1,5 @@
 """Numbered events, while the gateway is killed, the broker restarted and the uplink broken.
 
-    PYTHONPATH=tools /usr/bin/python3 -m bench.chaos build/release/field2mqtt
-
 The seed fixes the order and the length of the faults, not where in the traffic each one lands.
 """
 
@@ -111,8 +109,8 @@ class Chaos:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("binary")
+    parser = argparse.ArgumentParser(prog="tools/bench/chaos", description=__doc__)
+    parser.add_argument("binary", help=argparse.SUPPRESS)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--events", type=int, default=100_000, help="at least so many")
     parser.add_argument("--faults", type=int, default=200, help="at least so many")

@@ -1,7 +1,5 @@
 """Numbered events into a RabbitMQ cluster of two nodes, of which the one in use is killed.
 
-    PYTHONPATH=tools /usr/bin/python3 -m bench.failover build/release/field2mqtt
-
 Needs Debian's rabbitmq-server, but not its service. Every port, Erlang's too, is on loopback.
 """
 
@@ -110,11 +108,9 @@ def run(cleanup: ExitStack, folder: Path, binary: str) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("binary")
+    parser = argparse.ArgumentParser(prog="tools/bench/failover", description=__doc__)
+    parser.add_argument("binary", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if not SERVER.exists():
-        parser.error(f"{SERVER} is missing: install the package rabbitmq-server")
     with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
         passed = run(cleanup, Path(folder), options.binary)
     return 0 if passed else 1
