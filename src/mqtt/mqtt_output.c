@@ -111,8 +111,10 @@ static void send_bulk(struct mqtt_output *output)
     bool recorded = outbox_present_record(output);
     if (!recorded)
         mqtt_client_wake(output->client);
-    if (outbox_changes_unsent(output) || !outbox_present_send_states(output) || !recorded ||
-        !outbox_ledger_send(output) || !outbox_present_send_addon(output))
+    if (output->congested || outbox_changes_unsent(output))
+        return; /* a state sent now would arrive as the past */
+    if (!outbox_present_send_states(output) || !recorded || !outbox_ledger_send(output) ||
+        !outbox_present_send_addon(output))
         return;
     if (output->stats_follow_present) {
         output->stats_follow_present = false;

@@ -181,7 +181,7 @@ def test_a_long_pause_is_not_replayed_on_state(site):
     site.proxy.freeze()
     site.change(1)
     time.sleep(5.2)
-    site.change(1, 1, 2, 3)
+    site.change(1, 1, *[2] * 10, 3)
     site.proxy.frozen = False
     assert site.wait_history(3) == [2, 3]
     assert [state["value"] for state in site.client.states("box", "ai1")] == [0, 1, 3]
