@@ -24,7 +24,7 @@ def cpu_seconds(pid: int) -> float:
 
 
 def memory_mb(pid: int, field: str) -> float:
-    """`field` is VmRSS, or VmHWM for its peak. A MB is a million bytes."""
+    """`field` is VmRSS, RssAnon, or VmHWM for the peak. A MB is a million bytes."""
     found = re.search(rf"^{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text(), re.M)
     if not found:
         raise RuntimeError(f"process {pid} has ended")

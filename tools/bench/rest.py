@@ -85,6 +85,6 @@ def run_rest(contestant: str, settle_seconds: float, seconds: float) -> Trial:
         before = cpu_seconds(pid)
         time.sleep(seconds)
         trial = Trial(seconds=seconds, cpu={"contestant": cpu_seconds(pid) - before},
-                      memory_mb=[memory_mb(pid, "VmRSS")], peak_mb=memory_mb(pid, "VmHWM"))
+                      memory_mb=[memory_mb(pid, "VmRSS")], own_mb=memory_mb(pid, "RssAnon"))
         subscriber.await_states(devices.change(2))
     return trial

@@ -128,6 +128,7 @@ def rest(plan: Plan) -> Table:
     rounds = plan.at_once(lambda name: run_rest(name, plan.size(20), plan.size(20)), without=FLOOR)
     table = Table("Five devices at rest")
     memory = table.add("resident memory, MB", rounds, lambda trials: trials[0].memory_mb[-1])
+    table.add("of which not file pages, MB", rounds, lambda trials: trials[0].own_mb)
     cpu = add_cpu(table, rounds)
     table.at_most("Memory over Node-RED's", memory(GATEWAY) / memory(NODE_RED), 0.1)
     table.at_most("CPU, % of a core", cpu(GATEWAY), 0.5)

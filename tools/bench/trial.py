@@ -26,6 +26,7 @@ class Trial:
     cpu: dict[str, float] = field(default_factory=dict)
     memory_mb: list[float] = field(default_factory=list)  # resident at `begin` and at `end`
     peak_mb: float = 0.0
+    own_mb: float = 0.0  # resident, without the pages of programs and libraries
     figures: dict[str, list[int]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> int:
