@@ -127,7 +127,7 @@ const struct driver siox_driver = {
     .name = "siox",
     .manufacturer = "SUS",
     .model = "SiO-X",
-    .advice = "check the address and port in SiO-X Programmer (DHCP is on as shipped), and that no "
+    .advice = "the address and port in SiO-X Programmer (DHCP is on as shipped), and that no "
               "other client holds the controller's one connection",
     .links = LINK_TCP,
     .default_port = 40001,

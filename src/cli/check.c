@@ -16,7 +16,7 @@ static void describe_details(const struct point_settings *settings, bool writabl
         builder_printf(details, "; %.15g..%.15g as %.15g..%.15g", scale->raw[0], scale->raw[1],
                        scale->to[0], scale->to[1]);
     if (settings->decimals >= 0)
-        builder_printf(details, "; %d decimals", settings->decimals);
+        builder_printf(details, "; decimals %d", settings->decimals);
     if (settings->deadband > 0)
         builder_printf(details, "; deadband %.15g", settings->deadband);
     if (writable && settings->shape.type == VALUE_NUMBER &&
@@ -91,8 +91,8 @@ static void print_outputs(const struct config *config)
     if (mqtt->username)
         table_add(&table, "login: %s, %s a password", mqtt->username,
                   mqtt->password ? "with" : "without");
-    table_add(&table, "state: %s, at most %lld KiB", config->state_dir,
-              (long long)config->spool_max_size / 1024);
+    table_add(&table, "state: %s, at most %.7g MiB", config->state_dir,
+              (double)config->spool_max_size / (1 << 20));
     if (config->homeassistant.enabled)
         table_add(&table, "Home Assistant: %s/", config->homeassistant.discovery_prefix);
     if (config->sparkplug.enabled)

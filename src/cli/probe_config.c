@@ -1,5 +1,6 @@
 #include "probe_config.h"
 
+#include "drivers.h"
 #include "point.h"
 
 #include <stdio.h>
@@ -92,12 +93,25 @@ static struct config *describe_device(const struct invocation *invocation,
     return config;
 }
 
+/* Without -c, a lone operand is a device of the default config, unless it is a DRIVER or LINK. */
+static bool names_device(const struct invocation *invocation)
+{
+    if (invocation->operand_count != 1)
+        return false;
+    if (invocation->config_given)
+        return true;
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        if (strcmp((*driver)->name, invocation->operands[0]) == 0)
+            return false;
+    }
+    return !strchr(invocation->operands[0], ':');
+}
+
 struct config *probe_config_load(const struct invocation *invocation)
 {
     struct config_context context = cli_config_context();
     context.without_secrets = true;
-    if (invocation->operand_count == 1 &&
-        (invocation->config_given || !strchr(invocation->operands[0], ':')))
+    if (names_device(invocation))
         return pick_device(invocation, &context);
     if (invocation->operand_count >= 2 && !invocation->config_given)
         return describe_device(invocation, &context);

@@ -215,7 +215,11 @@ static void check_outputs(struct reader *reader, const struct node *root,
 static void read_devices(struct reader *reader, const struct node *root, struct config *config)
 {
     const struct node *map = tree_find(root, "devices");
-    if (!map || (map->kind != NODE_MAP && !tree_is_empty(map))) {
+    if (!map) {
+        refuse(reader, root, "devices", "is missing: add it, or \"devices: {}\" for none");
+        return;
+    }
+    if (map->kind != NODE_MAP && !tree_is_empty(map)) {
         refuse(reader, root, "devices", "must be a map from each device's name to its settings");
         return;
     }

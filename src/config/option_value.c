@@ -164,7 +164,7 @@ static void describe_limit(const struct option *option, double value, struct bui
                                                               : none;
     while (unit[1].name && (value == 0 || fmod(value, unit->factor) != 0))
         unit++;
-    builder_printf(output, "%.15g%s", value / unit->factor, unit->name);
+    builder_printf(output, "%.16g%s", value / unit->factor, unit->name);
 }
 
 void option_describe(const struct option *option, struct builder *output)

@@ -39,6 +39,7 @@ def test_help_and_version():
     (["run", "-c", ROOT / "conf/uio5144.yaml", "--trace", "pnael"], 'did you mean "panel"'),
     (["drivers", "soix"], 'did you mean "siox"'),
     (["probe"], "DRIVER LINK"),
+    (["probe", "siox"], "DRIVER LINK"),
     (["probe", "siox", "udp://127.0.0.1"], "takes tcp://"),
     (["probe", "siox", "tcp://127.0.0.1", "pol=1s"], 'did you mean "poll"'),
 ])
@@ -51,6 +52,7 @@ def test_bad_usage(arguments, message):
 def test_the_docs_name_all_that_a_driver_lists(driver):
     listing = run_cli("drivers", driver).stdout
     assert listing in run_cli("drivers").stdout
+    assert "e+" not in listing
     page = (ROOT / f"docs/drivers/{driver}.md").read_text()
     rows = [line.split()[0] for line in listing[listing.index("\n\n", listing.index("Links:")):]
             .splitlines() if line.startswith("  ")]
@@ -108,7 +110,7 @@ def test_probe_names_a_refused_connection():
 def test_probe_names_silence(station):
     station.sim.silent = True
     message = failure("siox", station.config["link"], "timeout=200ms")
-    assert "no answer within 200 ms" in message and "What to check" in message
+    assert "no answer within 200 ms" in message and "What to check: the address" in message
 
 
 @stations(["ccl-serial"])

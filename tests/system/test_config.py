@@ -53,6 +53,17 @@ def test_check_prints_what_was_resolved_and_no_secret(check):
     assert "hunter" not in check(CLEAN.replace("010", "hunter")).stdout
 
 
+def test_check_prints_sizes_and_decimals_readably(check):
+    output = check(CLEAN.replace("in2..3:", "run_time: {decimals: 1}")).stdout
+    assert "at most 256 MiB" in output and "decimals 1" in output
+    assert "at most 0.25 MiB" in check(CLEAN + "spool: {max_size: 256KiB}\n").stdout
+
+
+def test_a_config_without_devices_is_told_so(check):
+    assert errors(check("homeassistant: {enabled: true}\n")) == (
+        'c.yaml:1:1: devices is missing: add it, or "devices: {}" for none\n')
+
+
 def test_the_ways_people_save_it_give_the_same_result(check):
     expected = check(CLEAN).stdout
     windows = CLEAN.replace("\n", "\r\n")
