@@ -64,7 +64,7 @@ static bool is_button(const struct device_config *device, const struct action *a
     if (action->arguments && action->arguments[0].name)
         return false;
     return (action->flags & ACTION_GUARDED) != ACTION_GUARDED &&
-           device_config_offers(device, action) && device_config_permits(device, action);
+           device_config_permits(device, action);
 }
 
 /* The device has yet to say whether it is an input or an output. */

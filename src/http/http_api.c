@@ -79,8 +79,7 @@ static json_t *point_row(const struct device_view *device, const struct point *p
         json_object_set_new(object, "decimals", json_integer(decimals));
     json_object_set_new(object, "value", point_value_json(point));
     json_object_set_new(object, "ts", read ? json_integer(point->ts_ms) : json_null());
-    json_object_set_new(object, "quality",
-                        json_string(read ? quality_name(point->quality) : "unread"));
+    json_object_set_new(object, "quality", json_string(quality_name(point->quality)));
     if (point->quality == QUALITY_BAD)
         json_object_set_new(object, "reason", http_json_text(point->value.text));
     return object;

@@ -113,7 +113,7 @@ function deviceNotice(device, now) {
   const error = device.last_error &&
     `${online ? "Last error, " : ""}${format.duration(now - device.last_error_ts)} ago: ` +
     cause(device.last_error);
-  const advice = !online && device.advice && !device.last_error?.includes(device.advice);
+  const advice = !online && device.advice;
   return [error, advice && `What to check: ${device.advice}`].filter(Boolean).join("\n");
 }
 
