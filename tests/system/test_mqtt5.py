@@ -98,9 +98,10 @@ def test_the_receive_maximum_is_kept(site):
     site.proxy.swallow_acks = True
     before = len(site.client.messages)
     site.count(1, 2, 3)
+    site.client.state("press", "flag_count1", 1)
     site.client.publish("fence", "")
     site.client.wait("fence")
-    assert 1 <= len(site.client.messages[before:]) - 1 <= 3
+    assert 1 <= sum("/state/" in message.topic for message in site.client.messages[before:]) <= 3
     site.proxy.swallow_acks = False
     site.proxy.cut()
     assert site.wait_history(3, "press", "flag_count256") == [1, 2, 3]

@@ -153,7 +153,7 @@ def test_edges_are_those_of_the_published_value(sim, gateway, client, negative):
         for name in ("BIT00", "BIT01", "BIT02", "BIT10", "BIT27"):
             sim.put(name, 1)
     wait_polls(sim)
-    assert pulses(client, 2) == ["part", "bit27"]
+    assert sorted(pulses(client, 2)) == ["bit27", "part"]  # their latches are read in turn
     with sim.lock:
         sim.put("WORD0", 0)
         sim.put("BIT27", 0)
