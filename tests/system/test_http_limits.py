@@ -155,6 +155,8 @@ def test_2000_devices_and_120000_points_are_streamed(gateway, press, broker, cle
     status = site.wait().until("/api/status", lambda status: status["devices_online"])
     total = status["points_total"]
     assert total > 120000
+    # The first states are still on their way to the spool, which takes memory of its own.
+    site.until("/api/status", lambda status: status["spool"]["written"] >= total)
 
     def begin(path):
         connection = cleanup.enter_context(site.connect())

@@ -371,7 +371,9 @@ def test_history_covers_an_absent_broker(plc, gateway, broker, connect):
     host.state(True, 2000)
     wait_until(lambda: 80 in [old.value for old in host.history("plc", "a")], "the history")
     assert [old.value for old in host.history("plc", "a")] == list(range(1, 81))
-    assert host.all("NBIRTH")[0]["bdSeq"].value == 1
+    # A refused connection takes no number; one that races the broker's start may have sent a will.
+    unsure = re.findall("sparkplug: cannot connect .* no MQTT answer came", started.log)
+    assert host.all("NBIRTH")[0]["bdSeq"].value == 1 + len(unsure)
 
 
 def test_history_of_devices_that_died_or_changed(new_plc, gateway, host, client):
