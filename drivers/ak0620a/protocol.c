@@ -6,16 +6,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
-#include <strings.h>
 
 #define ID_SIZE 8
 #define DIGEST_SIZE 32
-
-static bool same_name(struct bytes a, struct bytes b)
-{
-    return a.size == b.size &&
-           (a.size == 0 || strncasecmp((const char *)a.data, (const char *)b.data, a.size) == 0);
-}
 
 bool ak0620a_is_word(struct bytes text)
 {
@@ -139,7 +132,7 @@ static size_t end_of(struct bytes frame, const char *word)
 {
     struct bytes wanted = bytes_of(word);
     for (size_t i = 0; i + wanted.size <= frame.size; i++) {
-        if (same_name(bytes_slice(frame, i, wanted.size), wanted))
+        if (bytes_equal_any_case(bytes_slice(frame, i, wanted.size), wanted))
             return i + wanted.size;
     }
     return 0;
@@ -245,7 +238,7 @@ const char *ak0620a_decode_answer(const struct ak0620a_command *command, struct 
             return "its id is not the request's: a late answer?";
         word = ak0620a_take_word(&reader);
     }
-    if (!same_name(word, name))
+    if (!bytes_equal_any_case(word, name))
         return "it answers another command";
 
     const char *problem = NULL;

@@ -97,8 +97,7 @@ enum status ccl_gw_resync(struct device *dev)
     if (exchange.code == CCL_GW_DONE)
         return STATUS_OK;
     /* A refusal may be an older test's, so only silence is left as a proof. */
-    enum status waited = dev_wait(dev, dev_timeout_ms(dev));
-    return waited == STATUS_TIMEOUT ? STATUS_OK : waited;
+    return dev_pause(dev, dev_timeout_ms(dev));
 }
 
 enum status ccl_gw_refused(struct device *dev, const char *what, unsigned code)

@@ -166,8 +166,7 @@ static enum status recall_owed_frame(struct device *dev)
     if (!state->frame_owed || !options->ack_readings)
         return STATUS_OK;
     reply(dev, NCT_NAK);
-    enum status status = dev_wait(dev, RESEND_TIME_MS + line_time_ms(dev, NCT_MAX_FRAME));
-    return status == STATUS_TIMEOUT ? STATUS_OK : status;
+    return dev_pause(dev, RESEND_TIME_MS + line_time_ms(dev, NCT_MAX_FRAME));
 }
 
 enum status nct_resync(struct device *dev)

@@ -38,9 +38,7 @@ static enum status settle(struct device *dev, size_t offset, uint64_t mask, uint
         TRY(siox_poll_status(dev, status));
         if ((siox_bits(bytes_slice(*status, offset, 4)) & mask) == wanted)
             return STATUS_OK;
-        enum status waited = dev_wait(dev, SETTLE_STEP_MS);
-        if (waited != STATUS_TIMEOUT)
-            TRY(waited);
+        TRY(dev_pause(dev, SETTLE_STEP_MS));
     }
     return dev_fail(dev, STATUS_MISMATCH, "%s", otherwise);
 }

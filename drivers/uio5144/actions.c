@@ -100,9 +100,7 @@ static enum status run_reset(struct device *dev, const void *arguments)
     /* *RST empties the device's input buffer, so what follows it closely may be lost. */
     TRY(dev_send(dev, &(struct request){BYTES("*RST\n"), .changes = true}));
     dev_restart(dev);
-    enum status waited = dev_wait(dev, RESET_MS);
-    if (waited != STATUS_TIMEOUT)
-        TRY(waited);
+    TRY(dev_pause(dev, RESET_MS));
     TRY(uio5144_check(dev, "*RST"));
     return uio5144_report(dev, outputs);
 }

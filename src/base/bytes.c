@@ -1,5 +1,6 @@
 #include "bytes.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -51,6 +52,17 @@ struct bytes bytes_split(struct bytes *rest, uint8_t separator)
 bool bytes_equal(struct bytes a, struct bytes b)
 {
     return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
+bool bytes_equal_any_case(struct bytes a, struct bytes b)
+{
+    if (a.size != b.size)
+        return false;
+    for (size_t i = 0; i < a.size; i++) {
+        if (tolower(a.data[i]) != tolower(b.data[i]))
+            return false;
+    }
+    return true;
 }
 
 bool bytes_is(struct bytes bytes, const char *text)

@@ -26,6 +26,7 @@ struct bytes bytes_trim(struct bytes bytes);
 /* Takes what stands before the next `separator` (or all) off the front, and the separator. */
 struct bytes bytes_split(struct bytes *rest, uint8_t separator);
 bool bytes_equal(struct bytes a, struct bytes b);
+bool bytes_equal_any_case(struct bytes a, struct bytes b); /* of ASCII letters */
 bool bytes_is(struct bytes bytes, const char *text);
 bool bytes_starts_with(struct bytes bytes, const char *text);
 bool bytes_ends_with(struct bytes bytes, const char *text);

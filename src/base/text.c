@@ -128,8 +128,7 @@ bool text_to_bool(struct bytes text, bool *value)
 {
     static const char *const words[] = {"false", "true", "off", "on", "0", "1"};
     for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (text.size == strlen(words[i]) &&
-            strncasecmp((const char *)text.data, words[i], text.size) == 0) {
+        if (bytes_equal_any_case(text, bytes_of(words[i]))) {
             *value = i % 2;
             return true;
         }

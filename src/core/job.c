@@ -192,6 +192,12 @@ enum status dev_wait(struct device *dev, int64_t limit_ms)
     return bus_wait(dev->bus, WAIT_WAKE, clock_monotonic_ms() + limit_ms);
 }
 
+enum status dev_pause(struct device *dev, int64_t duration_ms)
+{
+    enum status status = dev_wait(dev, duration_ms);
+    return status == STATUS_TIMEOUT ? STATUS_OK : status;
+}
+
 void dev_wake(struct device *dev)
 {
     bus_wake(dev, WAIT_WAKE);

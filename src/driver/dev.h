@@ -72,6 +72,8 @@ int64_t dev_time_left_ms(const struct device *dev);
  * that arrive on the link meanwhile are kept for dev_receive(). */
 enum status dev_wait(struct device *dev, int64_t limit_ms);
 void dev_wake(struct device *dev);
+/* Waits likewise, for the time alone: its end is STATUS_OK. */
+enum status dev_pause(struct device *dev, int64_t duration_ms);
 /* Waits while the link's queued commands run. A long poll calls it between independent reads. */
 enum status dev_yield(struct device *dev);
 

@@ -4,7 +4,6 @@
 
 #include <arpa/inet.h>
 #include <string.h>
-#include <strings.h>
 
 static const char *const private_domains[] = {".localhost", ".local", ".internal", ".home.arpa"};
 
@@ -14,11 +13,6 @@ static struct bytes name_of(const char *host)
     struct bytes rest = bytes_of(host);
     struct bytes name = bytes_split(&rest, ':');
     return bytes_ends_with(name, ".") ? bytes_slice(name, 0, name.size - 1) : name;
-}
-
-static bool same_name(struct bytes a, struct bytes b)
-{
-    return a.size == b.size && strncasecmp((const char *)a.data, (const char *)b.data, a.size) == 0;
 }
 
 static bool is_address(int family, struct bytes text)
@@ -41,11 +35,12 @@ bool http_host_allowed(const char *header, struct text_list listed)
         return true;
     for (size_t i = 0; i < COUNT_OF(private_domains); i++) {
         struct bytes domain = bytes_of(private_domains[i]);
-        if (name.size > domain.size && same_name(bytes_from(name, name.size - domain.size), domain))
+        if (name.size > domain.size &&
+            bytes_equal_any_case(bytes_from(name, name.size - domain.size), domain))
             return true;
     }
     for (size_t i = 0; i < listed.count; i++) {
-        if (same_name(name, name_of(listed.items[i])))
+        if (bytes_equal_any_case(name, name_of(listed.items[i])))
             return true;
     }
     return false;
