@@ -24,8 +24,9 @@ enum {
     CALLBACK_GRACE_MS = 100,
 };
 
-/* The last client to go tears Paho's globals down, unguarded against another's coming. The lock
- * also leaves just one socket to claim after a connect. */
+/* The last client to go tears Paho's globals down, unguarded against another's coming. And a
+ * subscription that outlives the receiving thread reads the sockets itself, which must not meet the
+ * thread that a connect starts. The lock also leaves just one socket to claim after a connect. */
 static pthread_mutex_t paho_lifetime = PTHREAD_MUTEX_INITIALIZER;
 
 static bool is_v5(const struct mqtt_session *session)
@@ -313,6 +314,7 @@ static void subscribe(struct mqtt_session *session, const char *filter)
     count_packet_id(session);
     int qos = session->target.filter_qos;
     int result;
+    pthread_mutex_lock(&paho_lifetime);
     if (is_v5(session)) {
         MQTTSubscribe_options options = MQTTSubscribe_options_initializer;
         options.retainAsPublished = 1;
@@ -322,6 +324,7 @@ static void subscribe(struct mqtt_session *session, const char *filter)
     } else {
         result = MQTTClient_subscribe(session->paho, filter, qos);
     }
+    pthread_mutex_unlock(&paho_lifetime);
     if (result >= MQTTREASONCODE_UNSPECIFIED_ERROR)
         log_error("%s: %s refused the subscription to %s (%s): check its access rules",
                   session->target.name, session->url->text, filter, mqtt_session_explain(result));
