@@ -11,13 +11,15 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from rig.support import PATIENCE, wait_until
+from rig.support import PATIENCE, memory_kib, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = os.environ.get("FIELD2MQTT", str(ROOT / "build/test/field2mqtt"))
 BASE = "field2mqtt"
 SANITIZERS = {"ASAN_OPTIONS": "exitcode=99:verify_asan_link_order=0",
               "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1:exitcode=99"}
+# ASan would otherwise hold freed memory back, which looks like growth.
+NO_QUARANTINE = {"ASAN_OPTIONS": SANITIZERS["ASAN_OPTIONS"] + ":quarantine_size_mb=0"}
 ANY = object()
 
 
@@ -54,6 +56,9 @@ class Gateway:
     @property
     def log(self):
         return self._log.read_text(errors="replace") if self._log.exists() else ""
+
+    def resident_mib(self):
+        return memory_kib(self.process.pid) / 1024
 
     def wait_log(self, text, count=1):
         wait_until(lambda: self.log.count(text) >= count, f"{text!r} in the log")

@@ -2,18 +2,10 @@
 
 import resource
 import socket
-from pathlib import Path
 
-from harness import BASE
+from harness import BASE, NO_QUARANTINE
 from rig.support import free_port, wait_until
 from sim.siox import Siox
-
-# Without its quarantine, ASan reuses freed memory as the real allocator would.
-NO_QUARANTINE = {"ASAN_OPTIONS": "quarantine_size_mb=0:exitcode=99"}
-
-
-def resident_mb(running):
-    return int(Path(f"/proc/{running.process.pid}/statm").read_text().split()[1]) / 256
 
 
 def flood_in_rounds(running, station, client, flood):
@@ -22,7 +14,7 @@ def flood_in_rounds(running, station, client, flood):
         flood()
         station.set_input(number)
         client.state("dev", "input", number)
-        sizes.append(resident_mb(running))
+        sizes.append(running.resident_mib())
     assert sizes[-1] - sizes[1] < 8, sizes
     assert len(running.log.splitlines()) < 40
 

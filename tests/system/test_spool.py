@@ -5,15 +5,13 @@ import time
 
 import pytest
 
-from harness import BASE, SANITIZERS, run_cli
-from rig.support import wait_until
+from harness import BASE, NO_QUARANTINE, run_cli
+from rig.support import memory_kib, wait_until
 from sim.siox import Siox
 from uplink import COUNTERS, Site, wait_read
 
 LAST = f"flag_count{COUNTERS}"
 SMALL = {"max_size": "256KiB"}
-# Lets freed memory be used again, so that the resident size means something.
-NO_QUARANTINE = {"ASAN_OPTIONS": SANITIZERS["ASAN_OPTIONS"] + ":quarantine_size_mb=0"}
 
 
 @pytest.fixture
@@ -298,12 +296,12 @@ def test_memory_stays_flat_through_an_outage(site):
     site.go_away()
     site.count(*range(1, 100))
     wait_commit(site)
-    before = site.resident_kib()
+    before = memory_kib(site.gateway.process.pid)
     for first in range(100, 400, 20):
         site.count(*range(first, first + 20))
         wait_commit(site)
     # In memory these 77,000 changes would take 12 MB.
-    assert site.resident_kib() - before < 5000
+    assert memory_kib(site.gateway.process.pid) - before < 5000
     assert site.spool.stat().st_size > 4_000_000
 
 

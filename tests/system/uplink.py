@@ -155,7 +155,3 @@ class Site:
         """On the spool of a stopped gateway."""
         with closing(sqlite3.connect(self.spool)) as database, database:
             return database.execute(sql).fetchall()
-
-    def resident_kib(self):
-        status = Path(f"/proc/{self.gateway.process.pid}/status").read_text()
-        return int(status.split("VmRSS:")[1].split()[0])

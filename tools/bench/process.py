@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import re
 import subprocess
 import time
 from collections.abc import Sequence
 from pathlib import Path
+
+from rig.support import memory_kib
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build/bench"
@@ -24,11 +25,8 @@ def cpu_seconds(pid: int) -> float:
 
 
 def memory_mb(pid: int, field: str) -> float:
-    """`field` is VmRSS, RssAnon, or VmHWM for the peak. A MB is a million bytes."""
-    found = re.search(rf"^{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text(), re.M)
-    if not found:
-        raise RuntimeError(f"process {pid} has ended")
-    return int(found[1]) * 1024 / 1e6
+    """A MB is a million bytes."""
+    return memory_kib(pid, field) * 1024 / 1e6
 
 
 class Process:

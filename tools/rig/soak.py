@@ -18,7 +18,7 @@ from pathlib import Path
 
 from rig.broker import Broker
 from rig.plant import Plant
-from rig.support import free_port, wait_until
+from rig.support import free_port, memory_kib, wait_until
 
 GROWTH_ALLOWED_KIB = 512
 DEVICES = ("press", "tank", "survey", "oven", "panel")
@@ -93,9 +93,8 @@ class Soak:
 
     def sample(self) -> tuple[int, int]:
         """Resident KiB, and open descriptors."""
-        process = Path(f"/proc/{self.gateway.pid}")
-        status = dict(line.split(":", 1) for line in (process / "status").read_text().splitlines())
-        return int(status["VmRSS"].split()[0]), len(list((process / "fd").iterdir()))
+        pid = self.gateway.pid
+        return memory_kib(pid), len(list(Path(f"/proc/{pid}/fd").iterdir()))
 
     def settle(self) -> tuple[int, int]:
         """Ends the faults, waits until all is well again, and takes a sample."""
