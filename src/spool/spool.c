@@ -137,6 +137,16 @@ static void note_health(struct spool *spool, const struct store_job *job)
     }
 }
 
+/* The next commit deletes the delivered rows, so it must also make the copies that failed. */
+static void retry_refused(struct spool *spool, const struct store_job *job)
+{
+    list_for_each (node, &job->changes) {
+        const struct store_item *item = CONTAINER_OF(node, struct store_item, node);
+        if (item->kind == STORE_KEEP_REFUSED)
+            spool_keep_refused(spool, item->stream, item->source_id);
+    }
+}
+
 static void end_job(struct spool *spool, struct store_job *job)
 {
     spool->stats.messages = job->messages;
@@ -145,6 +155,8 @@ static void end_job(struct spool *spool, struct store_job *job)
     spool->stats.set_aside += job->set_aside;
     count_rows(spool, job);
     note_health(spool, job);
+    if (!job->written)
+        retry_refused(spool, job);
     if (job->writes && spool->committed)
         spool->committed(spool->context, spool->job_last_id, job->written);
     for (int stream = 0; stream < SPOOL_STREAM_COUNT && !spool->closing; stream++)

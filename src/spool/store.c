@@ -358,7 +358,7 @@ static enum store_status count_messages(struct store *store)
     return STORE_OK;
 }
 
-/* What is on a disk that takes no writes is still read. */
+/* What is on a full disk is still read. On a read-only one SQLite cannot open its log. */
 static enum store_status attempt(struct store *store, struct store_job *job)
 {
     job->written = job->read = false;

@@ -1,5 +1,7 @@
 """What MQTT 5 adds: responses, the broker's limits, and its reasons."""
 
+import errno
+
 import paho.mqtt.client as mqtt
 import pytest
 from paho.mqtt.packettypes import PacketTypes
@@ -116,7 +118,7 @@ def test_a_message_above_the_brokers_limit_does_not_cost_the_connection(site):
     assert site.proxy.connections == 1
 
 
-def test_what_the_broker_refuses_is_kept_and_offered_again(site, tmp_path):
+def deny_events_and_history(site, tmp_path):
     rules = tmp_path / "acl"
     rules.write_text(f"topic readwrite #\ntopic deny {BASE}/box/event/#\n"
                      f"topic deny {BASE}/box/history/#\n")
@@ -125,6 +127,27 @@ def test_what_the_broker_refuses_is_kept_and_offered_again(site, tmp_path):
     site.broker.settings = f"acl_file {rules}\nmax_queued_messages 1000"
     site.broker.start()
     site.client = site.connect()
+
+
+def test_a_refused_event_outlasts_a_failed_commit(site, tmp_path):
+    deny_events_and_history(site, tmp_path)
+    gateway = site.start(mqtt=V5)
+    site.go_away()
+    site.signal()
+    site.faults.disk_errno = errno.ENOSPC
+    site.proxy.plug_in()
+    gateway.wait_log("event/signal was refused: Not authorized")
+    writes = site.faults.disk_writes
+    wait_until(lambda: site.faults.disk_writes > writes, "a commit")
+    gateway.wait_log("until the disk works again")
+    site.faults.disk_errno = 0
+    gateway.wait_log("the disk works again\n")
+    gateway.stop()
+    assert site.query("SELECT name FROM refused") == [("box/event/signal",)]
+
+
+def test_what_the_broker_refuses_is_kept_and_offered_again(site, tmp_path):
+    deny_events_and_history(site, tmp_path)
     gateway = site.start(mqtt=V5)
     frames = site.signal(2)
     gateway.wait_log("event/signal was refused: Not authorized")
