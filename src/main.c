@@ -1,12 +1,25 @@
 #include "cli.h"
 
+#include <fcntl.h>
 #include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/resource.h>
+#include <unistd.h>
+
+/* A link that got the number of a closed stream would be sent the log, and libuv aborts rather than
+ * close such a number. Writing to the stand-in still fails. */
+static void fill_closed_streams(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0)
+            open("/dev/null", O_RDONLY);
+    }
+}
 
 static void prepare_process(void)
 {
+    fill_closed_streams();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a file size limit is a full disk, not the end */
     /* Each device takes a descriptor, and the usual soft limit is 1,024. */

@@ -156,6 +156,13 @@ def test_run_traces_only_the_named_device(station, gateway, simulate):
     assert "trace: other" not in running.log
 
 
+def test_it_runs_and_stops_with_standard_input_closed(gateway, client):
+    running = gateway({}, start=False).start(preexec_fn=lambda: os.close(0))
+    client.status(None)
+    assert os.readlink(f"/proc/{running.process.pid}/fd/0") == os.devnull
+    running.stop()
+
+
 def test_systemd_hears_ready_watchdog_reload_and_stop(gateway, tmp_path, cleanup):
     manager = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
     name = f"field2mqtt-notify-{free_port()}"
