@@ -56,7 +56,8 @@ void schedule_update(struct device *dev)
     int64_t at_ms = sooner(sooner(schedule->poll_at_ms, schedule->retry_at_ms),
                            sooner(schedule->republish_at_ms, keepalive_ms));
     at_ms = sooner(at_ms, sooner(silent_at_ms(dev), command_next_deadline_ms(dev)));
-    /* The loop's own idea of now is what its timers count from. It runs a 0 again at once. */
+    /* The loop's own idea of now is what its timers count from; on Linux it is of our clock. It
+     * runs a 0 again at once. */
     int64_t wait_ms = at_ms - (int64_t)uv_now(schedule->timer.loop);
     if (at_ms)
         uv_timer_start(&schedule->timer, tick, wait_ms > 1 ? (uint64_t)wait_ms : 1, 0);

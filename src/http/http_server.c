@@ -325,9 +325,12 @@ struct http_server *http_server_open(struct http_site *site, const char *address
         return NULL;
     }
     uv_loop_t *loop = gateway_loop(site->gateway);
-    uv_poll_init(loop, &server->listener_poll, listener);
-    uv_poll_init(loop, &server->daemon_poll,
-                 MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd);
+    int daemon_fd = MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+    if (uv_poll_init(loop, &server->listener_poll, listener) != 0 ||
+        uv_poll_init(loop, &server->daemon_poll, daemon_fd) != 0) {
+        log_error("http: the kernel has no room to watch a descriptor");
+        abort();
+    }
     uv_timer_init(loop, &server->timer);
     server->listener_poll.data = server->daemon_poll.data = server->timer.data = server;
     server->open_handles = 3;

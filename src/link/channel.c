@@ -262,6 +262,7 @@ static void open_port(struct channel *channel)
         return;
     }
     struct connection *connection = new_connection(channel);
+    /* Not a uv_tty_t, which opens the path again and may fall back to blocking writes. */
     uv_pipe_init(channel->timer.loop, &connection->pipe, 0);
     int error = uv_pipe_open(&connection->pipe, descriptor);
     if (error)
