@@ -109,6 +109,18 @@ static size_t identification_size(struct bytes data)
     return size;
 }
 
+/* The count may be too high: the specification's own example gives each part that of the whole. */
+static bool is_identification(struct bytes data)
+{
+    if (data.size < ID_HEADER || data.data[0] != DEVICE_ID)
+        return false;
+    size_t size = ID_HEADER;
+    unsigned left = data.data[ID_HEADER - 1];
+    for (; left > 0 && size + 1 < data.size; left--)
+        size += 2U + data.data[size + 1];
+    return size == data.size && (left == 0 || size > ID_HEADER);
+}
+
 static size_t rtu_size(struct bytes input)
 {
     if (input.data[0] == 0 || input.data[0] > MODBUS_LAST_RTU_UNIT)
@@ -151,8 +163,14 @@ size_t modbus_tcp_frame(struct bytes input)
 
 size_t modbus_rtu_frame(struct bytes input, bool quiet)
 {
+    /* Only its CRC and a pause show where an identification with too high a count ends. */
+    if (input.size > 4 && input.size <= LONGEST_RTU && input.data[1] == MODBUS_IDENTIFY &&
+        rtu_size(input) != input.size && !modbus_crc(input) &&
+        is_identification(bytes_slice(input, 2, input.size - 4)))
+        return quiet ? input.size : 0;
     size_t size = cut(input, sound_rtu_size);
-    /* A pause ends no frame. But noise can pass for the start of a long one, and hide an answer. */
+    /* A pause ends no other frame. But noise can pass for the start of a long one, and hide an
+     * answer. */
     for (size_t at = 1; size == 0 && quiet && at < input.size; at++) {
         if (sound_rtu_size(bytes_from(input, at)) == input.size - at)
             return at;
@@ -188,9 +206,7 @@ static const char *decode_data(struct bytes data, const struct modbus_call *call
     if (call->function <= MODBUS_READ_INPUT)
         return decode_values(data, call);
     if (call->function == MODBUS_IDENTIFY)
-        return data.data[0] == DEVICE_ID && identification_size(data) == data.size
-                   ? NULL
-                   : "it is no identification";
+        return is_identification(data) ? NULL : "it is no identification";
     if (data.size != 4 || word_at(data.data) != call->first)
         return "it confirms a write to another address";
     /* A device that limits a value may answer with what it took. */

@@ -200,6 +200,14 @@ def test_another_unit_at_the_address_is_only_asked_who_it_is(sim, gateway, clien
 
 
 @both_framings
+def test_an_identification_is_taken_in_parts_that_each_count_all_its_objects(sim, gateway, client):
+    sim.unit.counts_all = True
+    gateway({"plc": unit(sim, ["hr0"], expect={"vendor": "Example", "firmware": "1.4"})})
+    client.state("plc", "hr0", 0)
+    assert client.set("plc", "hr0", 7)["ok"] and sim.unit.hr[0] == 7
+
+
+@both_framings
 @pytest.mark.parametrize("manner", ["silence", "hang-up"])
 def test_probe_outlasts_a_device_that_minds_function_43(sim, manner):
     sim.unit.hr.update({0: 0x4366, 1: 0x199A})

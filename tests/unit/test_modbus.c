@@ -97,6 +97,8 @@ TEST(an_answer_fits_in_every_part_or_is_none)
         {{6, 1, 1, three}, BYTES("\x06\x00\x02\x00\x03")},
         {{16, 1, 2, two_words}, BYTES("\x10\x00\x01\x00\x01")},
         {{43, 0, 1}, BYTES("\x2B\x0E\x01\x01\0\0\x01\0\x03XY")},
+        {{43, 0, 1}, BYTES("\x2B\x0E\x01\x01\0\0\x01\0\x01X\x01\x01Y")},
+        {{43, 0, 1}, BYTES("\x2B\x0E\x01\x01\0\0\x01")},
         {{43, 0, 1}, BYTES("\x2B\x0E")},
     };
     for (size_t i = 0; i < 2 * COUNT_OF(misfits); i++) {
@@ -129,6 +131,27 @@ TEST(frames_are_cut_by_length_at_any_pause)
             assert_int_equal(rtu ? modbus_rtu_frame(input, true) : modbus_tcp_frame(input),
                              arrived < size ? 0 : size);
         }
+    }
+}
+
+/* In the specification's example of two parts, each has the count of all three objects. */
+TEST(a_part_of_an_identification_may_count_the_objects_of_the_whole)
+{
+    for (unsigned i = 0; i < 2 * 256; i++) {
+        bool rtu = i % 2;
+        struct builder answer = BUILDER(40);
+        builder_add(&answer, BYTES("\x2B\x0E\x01\x01\xFF\x02\x03\0\x02XY\x01\x01"));
+        builder_fill(&answer, (uint8_t)(i / 2), 1); /* the CRC stands where a size would */
+        struct bytes frame = wrap(builder_bytes(&answer), rtu, &BUILDER(40));
+        for (size_t arrived = 1; rtu && arrived <= frame.size; arrived++)
+            assert_int_equal(modbus_rtu_frame(bytes_slice(frame, 0, arrived), false), 0);
+        assert_int_equal(rtu ? modbus_rtu_frame(frame, true) : modbus_tcp_frame(frame), frame.size);
+        struct modbus_call call = addressed((struct modbus_call){43, 0, 1}, rtu);
+        assert_null(modbus_decode(frame, &call));
+        struct bytes objects[MODBUS_OBJECTS] = {0};
+        assert_int_equal(modbus_objects(call.data, objects), 2);
+        assert_bytes(objects[0], BYTES("XY"));
+        assert_int_equal(objects[1].data[0], i / 2);
     }
 }
 
@@ -166,6 +189,7 @@ int main(void)
         cmocka_unit_test(requests_and_answers_are_those_of_the_specification),
         cmocka_unit_test(an_answer_fits_in_every_part_or_is_none),
         cmocka_unit_test(frames_are_cut_by_length_at_any_pause),
+        cmocka_unit_test(a_part_of_an_identification_may_count_the_objects_of_the_whole),
         cmocka_unit_test(an_rtu_answer_is_found_behind_any_noise),
         cmocka_unit_test(a_read_whose_answer_can_begin_like_it_is_mirrored),
     };

@@ -46,6 +46,7 @@ class Unit:
     ir: dict[int, int] = field(default_factory=blank)
     objects: dict[int, bytes] = field(
         default_factory=lambda: {0: b"Example", 1: b"PM-100", 2: b"1.4"})
+    counts_all: bool = False  # each part of its identification has the count of the whole
     dead: bool = False
     mute: bool = False  # silence in place of each exception
     most_words: int = 125
@@ -71,7 +72,8 @@ class Unit:
         """Two objects at a time."""
         ids = [each for each in sorted(self.objects) if each >= first]
         more = bytes([0xFF, ids[2]]) if ids[2:] else b"\0\0"
-        return b"\x02" + more + bytes([len(ids[:2])]) + b"".join(
+        count = len(self.objects if self.counts_all else ids[:2])
+        return b"\x02" + more + bytes([count]) + b"".join(
             bytes([each, len(self.objects[each])]) + self.objects[each] for each in ids[:2])
 
     def _access(self, function: int, data: bytes, carry_out: CarryOut) -> bytes:
