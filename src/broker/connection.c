@@ -68,13 +68,17 @@ static int64_t release_at_ms(struct connection *connection, const struct slot *s
     const struct window *window = &connection->window;
     struct inquest_advice advice = inquest_advise(connection->setup.inquest, slot->kind,
                                                   (const char *)slot->topic.data, slot->size);
-    if (window->sent_size && (connection->alone || advice.care != CARE_NONE))
+    bool alone = advice.care >= CARE_ALONE;
+    if (window->sent_size && (connection->alone || alone))
         return INT64_MAX;
     if (window->awaited > window->most_awaited && window->sent_size)
         return INT64_MAX; /* a farewell, which may come without room */
     if (connection->hurried)
         return 0;
-    connection->alone = advice.care != CARE_NONE;
+    if (advice.care == CARE_FEW && window->sent_size &&
+        window->sent - window->settled >= INQUEST_FEW)
+        return INT64_MAX;
+    connection->alone = alone;
     if (advice.hold_ms && !connection->hold_until_ms)
         connection->hold_until_ms = now_ms + advice.hold_ms;
     if (connection->hold_until_ms > now_ms)

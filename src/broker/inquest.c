@@ -287,8 +287,10 @@ struct inquest_advice inquest_advise(const struct inquest *inquest, enum slot_ki
     if (index < inquest->ban_count)
         return (struct inquest_advice){inquest->bans[index].until_ms ? CARE_SET_ASIDE : CARE_ALONE};
     index = inquest->suspect_count ? find_suspect(inquest, key_of(kind, topic, size)) : 0;
-    if (index == inquest->suspect_count || inquest->suspects[index].suspicion == SUSPECT_SEEN)
+    if (index == inquest->suspect_count)
         return (struct inquest_advice){CARE_NONE};
+    if (inquest->suspects[index].suspicion == SUSPECT_SEEN)
+        return (struct inquest_advice){CARE_FEW};
     return (struct inquest_advice){CARE_ALONE, holds_ms[inquest->suspects[index].suspicion]};
 }
 

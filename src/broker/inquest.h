@@ -1,7 +1,8 @@
 /* Finds what a broker hangs up on, and sets it aside.
  *
  * Under MQTT 3.1.1 hanging up is a broker's only way to say no, and looks like a broken link. So a
- * request must be shown guilty. One that was unanswered at two hang-ups is sent alone. If the
+ * request must be shown guilty. One that was unanswered at a hang-up is sent with few others, so
+ * that the next leaves few suspects, and after two it is sent alone, for a round trip each. If the
  * broker hangs up on that, it is twice more held back for a while first, to see whether the
  * connection ends without it too: then the link is at fault. So it may be if nothing else was
  * answered on that connection: such a verdict is not logged, and is put to the test at the first
@@ -10,11 +11,14 @@
 
 #include "window.h"
 
+#define INQUEST_FEW 32
+
 struct inquest;
 
 enum inquest_care {
     CARE_NONE,
-    CARE_ALONE, /* nothing else may be unanswered */
+    CARE_FEW,   /* fewer than INQUEST_FEW others may be unanswered */
+    CARE_ALONE, /* nothing else may be */
     CARE_SET_ASIDE,
 };
 

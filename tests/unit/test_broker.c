@@ -256,23 +256,30 @@ TEST(a_silent_broker_is_left_before_paho_would_say_goodbye)
     rig_free(rig);
 }
 
+/* Of `size` messages, `odd_count` from `odd_from` on have another topic and size. */
+struct topic_run {
+    unsigned size;
+    unsigned odd_from, odd_count;
+    const char *odd_format;
+    size_t odd_size;
+};
+
 /* Publishes the same list after each connect, as the present is, until one connection has settled
  * it. */
-static void publish_until_settled(struct rig *rig, const char *odd_format, unsigned odd_count,
-                                  size_t odd_size)
+static void publish_until_settled(struct rig *rig, const struct topic_run *topics)
 {
     unsigned connection = 0, next = 0;
-    for (int64_t began_ms = rig->now_ms;
-         next < 300 || connection != rig->connections || connection_unsettled(rig->connection);
+    for (int64_t began_ms = rig->now_ms; next < topics->size || connection != rig->connections ||
+                                         connection_unsettled(rig->connection);
          tick(rig)) {
         assert_true(rig->now_ms - began_ms < 15000);
         if (connection != rig->connections)
             next = rig->taken = rig->set_aside = 0;
         connection = rig->connections;
-        for (char topic[40]; next < 300 && has_room(rig); next++) {
-            bool odd = next >= 40 && next < 40 + odd_count;
-            snprintf(topic, sizeof topic, odd ? odd_format : "b/d/state/%u", next);
-            publish(rig, topic, odd ? odd_size - next : 50, 1);
+        for (char topic[40]; next < topics->size && has_room(rig); next++) {
+            bool odd = next >= topics->odd_from && next < topics->odd_from + topics->odd_count;
+            snprintf(topic, sizeof topic, odd ? topics->odd_format : "b/d/state/%u", next);
+            publish(rig, topic, odd ? topics->odd_size - (next - topics->odd_from) : 50, 1);
         }
     }
 }
@@ -282,21 +289,24 @@ TEST(what_a_broker_hangs_up_on_is_set_aside_and_nothing_else)
     static const struct {
         const char *denied;
         size_t size_limit;
-        const char *format;
-        unsigned count;
-        size_t size;
+        int64_t round_trip_ms;
+        struct topic_run topics;
     } cases[] = {
-        {"b/d/state/40", 0, "b/d/state/%u", 1, 100},
-        {"ha/", 0, "ha/sensor/%u/config", 200, 500},
-        {NULL, 128 << 10, "b/d%u/info", 50, 224000},
+        {"b/d/state/40", 0, 5, {300, 40, 1, "b/d/state/%u", 60}},
+        {"ha/", 0, 5, {300, 40, 200, "ha/sensor/%u/config", 460}},
+        {NULL, 128 << 10, 5, {300, 40, 50, "b/d%u/info", 224000}},
+        /* A distant broker, and a whole window of others whose answers each hang-up loses. */
+        {"b/d/denied", 0, 100, {2000, 1400, 1, "b/d/denied/%u", 50}},
+        {"b/d/denied", 0, 100, {2000, 1600, 1, "b/d/denied/%u", 50}},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        struct rig *rig = rig_new(5);
+        struct rig *rig = rig_new(cases[i].round_trip_ms);
+        const struct topic_run *topics = &cases[i].topics;
         rig->denied = cases[i].denied;
         rig->size_limit = cases[i].size_limit;
-        publish_until_settled(rig, cases[i].format, cases[i].count, cases[i].size);
-        assert_int_equal(rig->set_aside, cases[i].count);
-        assert_int_equal(rig->taken, 300 - cases[i].count);
+        publish_until_settled(rig, topics);
+        assert_int_equal(rig->set_aside, topics->odd_count);
+        assert_int_equal(rig->taken, topics->size - topics->odd_count);
 
         /* A later try costs one connection if nothing has changed, and ends the ban if it has. */
         assert_true(inquest_retry_at_ms(rig->inquest) <= rig->now_ms + 60000);
@@ -304,8 +314,8 @@ TEST(what_a_broker_hangs_up_on_is_set_aside_and_nothing_else)
         rig->denied = NULL;
         rig->size_limit = 0;
         reconnect(rig);
-        publish_until_settled(rig, cases[i].format, cases[i].count, cases[i].size);
-        assert_int_equal(rig->taken, 300);
+        publish_until_settled(rig, topics);
+        assert_int_equal(rig->taken, topics->size);
         rig_free(rig);
     }
 }
