@@ -5,8 +5,8 @@
 
 /* Unless the connection asks for more, a longer payload arrives cut to this size. */
 #define MESSAGE_MAX_RECEIVED 65537
-/* The most QoS 1 messages that ever await their acknowledgement. */
-#define MESSAGE_MAX_UNACKNOWLEDGED 255
+/* The most messages that are ever under way on one connection. */
+#define MESSAGE_MAX_UNSETTLED 512
 
 struct message {
     const char *topic;

@@ -23,8 +23,7 @@ const struct slot *window_slot(const struct window *window, uint64_t serial)
 
 void window_init(struct window *window, size_t receive_maximum)
 {
-    size_t most = MESSAGE_MAX_UNACKNOWLEDGED;
-    window->most_awaited = receive_maximum < most ? receive_maximum : most;
+    window->most_awaited = receive_maximum;
     window->depth = FIRST_DEPTH;
 }
 

@@ -7,7 +7,7 @@
 #include "buffer.h"
 #include "message.h"
 
-#define WINDOW_SLOTS 512
+#define WINDOW_SLOTS MESSAGE_MAX_UNSETTLED
 
 enum slot_kind {
     SLOT_PUBLISH,

@@ -18,7 +18,6 @@
 
 enum {
     READ_SIZE = 64 << 10,
-    FLUSH_MS = 5,
     /* In a CONNACK. */
     NO_SUCH_VERSION = 1,
     NO_SUCH_VERSION_5 = 0x84,
@@ -164,9 +163,9 @@ static bool obey(struct record *record, bool followed, int filter_queue)
 static void await_input(int64_t keepalive_ms)
 {
     struct pollfd gateway = {.fd = CHILD_SOCKET, .events = POLLIN};
-    for (int64_t waited_ms = 0; news_may_wait() && poll(&gateway, 1, FLUSH_MS) == 0;) {
+    for (int64_t waited_ms = 0; news_may_wait() && poll(&gateway, 1, NEWS_HOLD_MS) == 0;) {
         news_flush();
-        waited_ms += FLUSH_MS;
+        waited_ms += NEWS_HOLD_MS;
         if (waited_ms > keepalive_ms * 39 / 20)
             _exit(EXIT_FAILURE);
     }

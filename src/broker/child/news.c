@@ -7,9 +7,7 @@
 #include <unistd.h>
 
 enum {
-    HOLD_MS = 2,
-    HOLD_SIZE = 1 << 10,
-    RING_SIZE = 2 * (MESSAGE_MAX_UNACKNOWLEDGED + 1),
+    RING_SIZE = MESSAGE_MAX_UNSETTLED
 };
 
 /* It belongs to the process, which has one connection. */
@@ -17,6 +15,7 @@ static struct {
     pthread_mutex_t lock;
     struct buffer records;
     size_t place;
+    size_t held_answers;
     int64_t flushed_ms;
 
     struct {
@@ -38,6 +37,7 @@ static void flush(void)
         rest = bytes_from(rest, size < 0 ? 0 : (size_t)size);
     }
     buffer_clear(&news.records);
+    news.held_answers = 0;
     news.flushed_ms = clock_monotonic_ms();
 }
 
@@ -72,8 +72,9 @@ static void answer(int64_t serial, int reason)
     record_add_number(&news.records, serial);
     record_add_number(&news.records, (uint8_t)reason);
     record_end(&news.records, place);
-    if (news.first == news.end || news.records.size >= HOLD_SIZE ||
-        clock_monotonic_ms() - news.flushed_ms >= HOLD_MS)
+    /* The gateway refills the window while the broker still has half of it to work on. */
+    if (++news.held_answers > news.end - news.first ||
+        clock_monotonic_ms() - news.flushed_ms >= NEWS_HOLD_MS)
         flush();
 }
 

@@ -3,6 +3,8 @@
 
 #include "record.h"
 
+#define NEWS_HOLD_MS 5
+
 /* Locks the news for one record, whose fields go into the buffer. */
 struct buffer *news_begin(enum record_type type);
 /* Sends it, with all before it. Blocks while the gateway is behind. */
@@ -15,6 +17,6 @@ _Noreturn void news_end(enum record_ending ending, int reason, const char *why);
 void news_published(int packet_id, int64_t serial);
 void news_acknowledged(int packet_id, int reason);
 /* In a stream of acknowledgements, many go in one write. While this is true some may be held
- * back, and news_flush() must be called now and then. */
+ * back, and news_flush() must be called after NEWS_HOLD_MS. */
 bool news_may_wait(void);
 void news_flush(void);

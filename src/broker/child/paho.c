@@ -184,7 +184,7 @@ static MQTTResponse log_in(const struct target *target, int keepalive_s)
     options.cleanstart = paho.v5;
     options.keepAliveInterval = keepalive_s;
     options.connectTimeout = CONNECT_TIMEOUT_S;
-    options.maxInflightMessages = MESSAGE_MAX_UNACKNOWLEDGED + 1;
+    options.maxInflightMessages = MESSAGE_MAX_UNSETTLED;
     options.will = will.topicName ? &will : NULL;
     options.ssl = target->url.tls ? &tls : NULL;
     options.username = config->username;
