@@ -81,16 +81,23 @@ def describe_machine() -> str:
             f"Linux {platform.release()}, load average {os.getloadavg()[0]:.2f}")
 
 
+def stolen_seconds() -> float:
+    """How long the cores of this virtual machine have waited for its host, in all."""
+    steal = Path("/proc/stat").read_text().split()[8]
+    return int(steal) / os.sysconf("SC_CLK_TCK")
+
+
 def run_row(name: str, plan: Plan) -> bool:
     """Prints its table and its faults. False if there was one."""
-    began = time.monotonic()
+    began, stolen = time.monotonic(), stolen_seconds()
     try:
         print(ROWS[name].run(plan), flush=True)
     except Exception:
         plan.faults.append(traceback.format_exc())
     for fault in plan.faults:
         print(f"**A fault in `{name}`:**\n\n```\n{fault.strip()}\n```\n", flush=True)
-    print(f"{name} took {time.monotonic() - began:.0f} s\n", file=sys.stderr, flush=True)
+    print(f"{name} took {time.monotonic() - began:.0f} s, and the host withheld "
+          f"{stolen_seconds() - stolen:.1f} s of CPU\n", file=sys.stderr, flush=True)
     return not plan.faults
 
 
