@@ -1,6 +1,8 @@
 """WebSockets, ALPN, a proxy, an encrypted key, and a name with several addresses."""
 
 import os
+import re
+import shutil
 import socket
 import subprocess
 
@@ -11,9 +13,12 @@ from rig.packets import CONNACK
 from rig.support import accepts_connections, free_port, wait_until
 from rig.tls_front import TlsFront
 from rig.websocket_front import BINARY, CONTINUATION, PING, PONG, WebSocketFront, frame
+from test_docs import DOCS
 
 NAME = "broker.test"
 PROXY_ADDRESS = "127.0.0.7"
+HOSTED = re.findall(r"(?m)^\| ([\w ]+) \| `mqtts://[^|]*\|([^|]*)\|([^|]*)\|",
+                    (DOCS / "brokers.md").read_text())
 
 
 @pytest.fixture
@@ -157,6 +162,25 @@ def test_a_server_that_insists_on_the_protocol_name(edge, reach, keys, cleanup, 
     assert_all_works(edge)
     assert front.server_names == {"localhost"}
     assert scheme == "mqtts" or front.openings[0].startswith(b"GET /mqtt HTTP/1.1\r\n")
+
+
+@pytest.mark.parametrize("service", ["AWS IoT Core", "Azure Event Grid", "HiveMQ Cloud",
+                                     "EMQX Cloud Serverless"])
+def test_the_settings_for_a_hosted_broker_work_together(edge, reach, keys, service):
+    """Those of the manual's table, against Mosquitto."""
+    [(login, further)] = [cells for name, *cells in HOSTED if name == service]
+    ours = {"cert_file": f"{keys}/gateway.crt", "key_secret": "gateway.key", "username": "edge",
+            "password_secret": "password"}
+    mqtt = {key: ours[key] for key in re.findall(r"`(\w+)`", login)}
+    mqtt.update(re.findall(r"`(\w+): (\w+)`", further))
+    port = edge.broker.ports["mutual" if "cert_file" in mqtt else "mqtts"]
+    gateway = edge.prepare(mqtt=reach("mqtts", port=port, **mqtt))
+    secrets = gateway.path.with_name("secrets")
+    secrets.mkdir()
+    shutil.copy(keys / "gateway.key", secrets)
+    (secrets / "password").write_text(PASSWORD)
+    gateway.start()
+    assert_all_works(edge)
 
 
 @pytest.mark.parametrize("scheme", ["mqtt", "mqtts", "ws", "wss"])
