@@ -99,14 +99,22 @@ static size_t tcp_size(struct bytes input)
     return word_at(input.data + 2) || size < TCP_HEADER + 3 || size > MODBUS_MAX_FRAME ? 0 : size;
 }
 
+/* Where the objects end that begin in `data`, and how many more its header counts. */
+static size_t objects_end(struct bytes data, unsigned *missing)
+{
+    size_t size = ID_HEADER;
+    for (*missing = data.data[ID_HEADER - 1]; *missing > 0 && size + 1 < data.size; --*missing)
+        size += 2U + data.data[size + 1];
+    return size;
+}
+
 static size_t identification_size(struct bytes data)
 {
     if (data.size < ID_HEADER)
         return ID_HEADER;
-    size_t size = ID_HEADER;
-    for (unsigned left = data.data[ID_HEADER - 1]; left > 0; left--)
-        size += 2 + (size + 1 < data.size ? data.data[size + 1] : 0);
-    return size;
+    unsigned missing;
+    size_t size = objects_end(data, &missing);
+    return size + 2 * (size_t)missing;
 }
 
 /* The count may be too high: the specification's own example gives each part that of the whole. */
@@ -114,11 +122,8 @@ static bool is_identification(struct bytes data)
 {
     if (data.size < ID_HEADER || data.data[0] != DEVICE_ID)
         return false;
-    size_t size = ID_HEADER;
-    unsigned left = data.data[ID_HEADER - 1];
-    for (; left > 0 && size + 1 < data.size; left--)
-        size += 2U + data.data[size + 1];
-    return size == data.size && (left == 0 || size > ID_HEADER);
+    unsigned missing;
+    return objects_end(data, &missing) == data.size && (missing == 0 || data.size > ID_HEADER);
 }
 
 static size_t rtu_size(struct bytes input)
